@@ -172,6 +172,8 @@ class Task(Description):
     samples: Late
     """Takes one cell and ``parameters`` as keywords; returns ``Samples`` or raises ``Unsupported``."""
     _: KW_ONLY
+    inputs: Late | None = None
+    """Like ``samples``, for a cell in service: every cycle that has inputs, labelled or not. Lets ``monitor`` ask."""
     version: int = 1
     target: str = "value"
     unit: str = ""
@@ -216,15 +218,24 @@ class HardwareProfile(Description):
     """How a fitted model is run while it is scored and measured."""
 
     prepare: Late | None = None
-    """Takes ``Fitted`` and returns the function to call on a batch, or raises ``Unsupported``."""
+    """Takes ``Fitted`` and returns the function to call on a batch, or raises ``Unsupported``.
+
+    If that function has a method ``costs``, it is called once with a batch of one, and gives metrics by name.
+    """
     _: KW_ONLY
     unavailable: Late | None = None
     """Returns why this machine cannot run the profile, or None."""
     describe: Late | None = None
     """Returns facts about the device, by name, for the record."""
     device: str = "cpu"
-    """Where the model is fitted; given to a builder that names ``device``."""
+    """Where the model is fitted; given to a builder that names ``device``. Profiles of one device share a fit."""
+    choose_device: Late | None = None
+    """Takes a model's description and returns what its builder gets instead, or raises ``Unsupported``."""
     threads: int | None = None
     """Limit on BLAS and OpenMP threads; None leaves every core in use."""
+    pinned: bool = False
+    """Holds the process to as many cores as ``threads`` while it is measured, where the system allows."""
+    counters: Mapping[str, Late] = field(default_factory=dict)
+    """By library: takes ``Fitted`` and a batch, and returns metrics by name. Called if that library is loaded."""
     marks: Sequence[str] = ()
     """Caveats shown with every figure, such as ``"emulated"``."""

@@ -90,7 +90,7 @@ class _WorkerSlot:
     def offers(self, device: str) -> bool:
         return device == "cpu" or self._has_gpu
 
-    def carry_out(self, order: "Order") -> "Outcome":
+    def carry_out(self, order: "Order") -> "list[Outcome]":
         if difference := self._call(remote.compare, remote.expectations(order)):
             raise InputError(f"Worker {self._address} {difference}. Install the same versions as on this machine.")
         parcels = remote.parcels(order)

@@ -51,13 +51,13 @@ def run_suite(
     ):
         if pending := [run for run in runs if not execution.settle(run)]:
             with Turn(alone=False, progress=progress), progress.doing("Importing libraries and opening MLflow"):
-                pool.prepare({module for run in pending for module in run.imports}, len(pending))
+                pool.prepare({module for run in pending for module in run.imports}, execution.fits_waiting)
                 for run in pending:
                     check_model_parameters(registry, run.name, run.chosen_parameters)
                 with suppress(TrackingError):  # reported once, after the runs
                     tracker.open()
-            for _ in progress.track(pending, "Running", len(pending)):
-                execution.finish_one()
+            for count in progress.track(range(len(runs) - len(pending), len(runs)), "Running", len(pending)):
+                execution.work_until(count + 1)
     records = [execution.records[run.key] for run in runs]
     _send_the_rest(records, tracker, progress)
     return records
@@ -91,31 +91,41 @@ class _Execution:
     def __init__(self, suite: Suite, pool: Pool, tracker: Tracker, progress: Progress, force: bool) -> None:
         self._suite, self._pool, self._tracker, self._progress, self._force = suite, pool, tracker, progress, force
         self.records: dict[str, Record] = {}
-        self._waiting: list[Run] = []
-        self._busy: dict[Slot, tuple[Run, ExitStack]] = {}
+        self._waiting: list[list[Run]] = []
+        """Each entry is one fit, as its run on each profile."""
+        self._busy: dict[Slot, tuple[list[Run], ExitStack]] = {}
         self._losses: Counter[str] = Counter()
-        self._returns: queue.SimpleQueue[tuple[Slot, Outcome | BaseException]] = queue.SimpleQueue()
+        self._returns: queue.SimpleQueue[tuple[Slot, list[Outcome] | BaseException]] = queue.SimpleQueue()
+
+    @property
+    def fits_waiting(self) -> int:
+        return len(self._waiting)
 
     def settle(self, run: Run) -> bool:
         """Give the run its record if it needs no worker, and otherwise queue it."""
-        device = run.profile.device
-        reason = run.why_skipped()
-        if not reason and not any(slot.offers(device) for slot in self._pool.slots()):
-            reason = f"no worker declares a GPU, which {run.profile.name} needs. Start one with --resources GPU=1"
-        if reason:
-            self.records[run.key] = self._store(run.record("skipped", reason), {})
+        if reason := run.why_skipped() or self._why_no_slot(run):
+            self._skip(run, reason)
         elif not self._reuse(run):
-            self._waiting.append(run)
+            if fit := next((fit for fit in reversed(self._waiting) if run.shares_fit_with(fit[0])), None):
+                fit.append(run)
+            else:
+                self._waiting.append([run])
         return run.key in self.records
 
-    def finish_one(self) -> None:
-        """Work until one more run has its record."""
-        count = len(self.records)
-        while len(self.records) == count:
+    def work_until(self, records: int) -> None:
+        while len(self.records) < records:
             self._dispatch()
-            if len(self.records) == count:
+            if len(self.records) < records:
                 with suppress(queue.Empty):
                     self._collect(*self._returns.get(timeout=_LOOK_AGAIN_S))
+
+    def _why_no_slot(self, run: Run) -> str | None:
+        if any(slot.offers(run.profile.device) for slot in self._pool.slots()):
+            return None
+        return f"no worker declares a GPU, which {run.profile.name} needs. Start one with --resources GPU=1"
+
+    def _skip(self, run: Run, reason: str) -> None:
+        self.records[run.key] = self._store(run.record("skipped", reason), {})
 
     def _reuse(self, run: Run) -> bool:
         machines = {slot.machine["id"]: slot.machine for slot in self._pool.slots()}
@@ -128,64 +138,75 @@ class _Execution:
 
     def _dispatch(self) -> None:
         free = [slot for slot in self._pool.slots() if slot not in self._busy] if self._waiting else []
-        for run in list(self._waiting) if free else ():
-            slot = next((slot for slot in free if slot.offers(run.profile.device)), None)
-            with ExitStack() as held:
-                try:  # another command that shares this home may be doing the run, or have done it
-                    held.enter_context(FileLock(cache() / "claims" / run.key, timeout=0))
-                except Timeout:
-                    continue
-                if self._reuse(run):
-                    self._waiting.remove(run)
-                    return
-                if slot:
-                    held.enter_context(self._progress.doing(str(run)))
-                    self._waiting.remove(run)
-                    free.remove(slot)
-                    self._busy[slot] = run, held.pop_all()
-                    threading.Thread(target=self._work, args=(slot, run), daemon=True).start()
+        for fit in list(self._waiting):
             if not free:
                 return
+            if reason := self._why_no_slot(fit[0]):  # the last such worker has left
+                self._waiting.remove(fit)
+                for run in fit:
+                    self._skip(run, reason)
+            elif slot := next((slot for slot in free if slot.offers(fit[0].profile.device)), None):
+                self._start(fit, slot)
+                free = [slot for slot in free if slot not in self._busy]
 
-    def _work(self, slot: Slot, run: Run) -> None:
+    def _start(self, fit: list[Run], slot: Slot) -> None:
+        """Another command that shares this home may be doing these runs, or have done them."""
+        with ExitStack() as held:
+            try:
+                for run in fit:
+                    held.enter_context(FileLock(cache() / "claims" / run.key, timeout=0))
+            except Timeout:
+                return
+            self._waiting.remove(fit)
+            if runs := [run for run in fit if not self._reuse(run)]:
+                held.enter_context(self._progress.doing(runs[0].describe(runs)))
+                self._busy[slot] = runs, held.pop_all()
+                threading.Thread(target=self._work, args=(slot, runs), daemon=True).start()
+
+    def _work(self, slot: Slot, runs: list[Run]) -> None:
         try:
             from battbench.runs.order import make_order
 
-            memory_mb = _MEMORY_SHARE * slot.machine["memory_gb"] * 1024 / slot.sharers
+            run, memory_mb = runs[0], _MEMORY_SHARE * slot.machine["memory_gb"] * 1024 / slot.sharers
             limits = Limits(self._suite.timeout or _TIMEOUT_S[run.budget], self._suite.memory_mb or int(memory_mb))
             order = make_order(replace(run, machine=slot.machine), limits, slot.sharers)
-            self._returns.put((slot, slot.carry_out(order)))
+            self._returns.put((slot, slot.carry_out(replace(order, profiles=[run.profile_source for run in runs]))))
         except BaseException as error:
             self._returns.put((slot, error))
 
-    def _collect(self, slot: Slot, outcome: "Outcome | BaseException") -> None:
+    def _collect(self, slot: Slot, outcomes: "list[Outcome] | BaseException") -> None:
         from battbench.runs.scoring import score_outcome
 
-        run, held = self._busy.pop(slot)
+        runs, held = self._busy.pop(slot)
         with held, Turn(alone=False):
-            if isinstance(outcome, SlotLost):
-                self._losses[run.key] += 1
-                if self._losses[run.key] < _MOST_LOSSES:
-                    self._progress.warn(f"{outcome} {run} goes to another.")
-                    self._waiting.insert(0, run)
+            if isinstance(outcomes, SlotLost):
+                self._losses[runs[0].key] += 1
+                if self._losses[runs[0].key] < _MOST_LOSSES:
+                    self._progress.warn(f"{outcomes} {runs[0].describe(runs)} goes to another.")
+                    self._waiting.insert(0, runs)
                     return
-                record = self._store(run.record("failed", f"{_MOST_LOSSES} workers died on it. See their logs."), {})
-            elif isinstance(outcome, BaseException):
-                raise outcome
+                for run in runs:
+                    self._finish(run, run.record("failed", f"{_MOST_LOSSES} workers died on it. See their logs."), {})
+            elif isinstance(outcomes, BaseException):
+                raise outcomes
             else:
-                record = self._store(*score_outcome(replace(run, machine=slot.machine), outcome, slot.sharers > 1))
-            self.records[run.key] = record
-            with suppress(TrackingError):
-                self._tracker.send(record)
+                for run, outcome in zip(runs, outcomes, strict=True):
+                    self._finish(run, *score_outcome(replace(run, machine=slot.machine), outcome, slot.sharers > 1))
+
+    def _finish(self, run: Run, record: Record, parts: dict[str, str]) -> None:
+        record = self.records[run.key] = self._store(record, parts)
+        with suppress(TrackingError):
+            self._tracker.send(record)
         score = record.metrics.get(record.headline)
         self._progress.say(f"{run}: " + (f"{record.headline} {score:.4g}" if record.status == "ok" else record.status))
 
     def _store(self, record: Record, parts: dict[str, str]) -> Record:
         """Save a record, unless it only repeats that a run is skipped."""
         with FileLock(cache() / "claims" / "store"):
-            earlier = disk.stored(self._progress.warn, record.board, record.key)
-            if record.status == "skipped" and earlier and earlier[-1].reason == record.reason:
-                return earlier[-1]
+            if record.status == "skipped":
+                earlier = disk.stored(self._progress.warn, record.board, record.key)
+                if earlier and earlier[-1].reason == record.reason:
+                    return earlier[-1]
             disk.save(record, parts)
         return record
 

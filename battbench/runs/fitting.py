@@ -33,7 +33,7 @@ def make_job(order: Order, part: Part, fold: Fold, measured: bool) -> tuple[Job,
     labelled = part.target != "anomaly"
     job = Job(
         model=(part.source.origin, part.source.name),
-        profile=(order.profile.origin, order.profile.name),
+        profiles=[(profile.origin, profile.name) for profile in order.profiles],
         parameters=part.parameters,
         seed=order.seed,
         target=part.target,
@@ -60,20 +60,35 @@ class Fitter:
     watch: Watch
 
     def fit(self, part: Part, fold: Fold, measured: bool, **changes: Any) -> tuple[Result, Side, Side]:
-        """``changes`` are to the worker's job."""
+        """On the order's first profile. ``changes`` are to the worker's job."""
+        alone = replace(self, order=replace(self.order, profiles=self.order.profiles[:1]))
+        (outcome,), train, test = alone.fit_for_all(part, fold, measured, **changes)
+        is_filter = self.order.filter is not None and part is self.order.filter.part
+        return _finished(outcome, f"Filter {part.source.name}: " if is_filter else ""), train, test
+
+    def fit_for_all(
+        self, part: Part, fold: Fold, measured: bool, **changes: Any
+    ) -> tuple[list[Result | Failure], Side, Side]:
+        """One fit, and its outcome on each of the order's profiles."""
         job, train, test, shuffle = make_job(self.order, part, fold, measured)
         if not len(train.cell) or not len(test.cell):
             raise Stopped(Failure("skipped", "a fold has no training samples or no test samples"))
-        result = self.run(replace(job, **changes))
-        result.predictions = result.predictions[np.argsort(shuffle)]
-        return result, train, test
+        outcomes, unshuffle = self.server.run(replace(job, **changes), self.watch), np.argsort(shuffle)
+        for result in outcomes:
+            if isinstance(result, Result):
+                result.predictions = result.predictions[unshuffle]
+                if result.native_predictions is not None:
+                    result.native_predictions = result.native_predictions[unshuffle]
+        return outcomes, train, test
 
     def run(self, job: Job) -> Result:
-        result = self.server.run(job, self.watch)
-        if isinstance(result, Failure):
-            prefix = f"Filter {job.model[1]}: " if job.is_filter else ""
-            raise Stopped(replace(result, reason=prefix + result.reason))
-        return result
+        return _finished(self.server.run(job, self.watch)[0])
+
+
+def _finished(outcome: Result | Failure, prefix: str = "") -> Result:
+    if isinstance(outcome, Failure):
+        raise Stopped(replace(outcome, reason=prefix + outcome.reason))
+    return outcome
 
 
 @dataclass

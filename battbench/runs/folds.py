@@ -27,48 +27,70 @@ from battbench.runs.worker import Failure
 _OUTPUT_TAIL_BYTES = 100_000
 
 
-def carry_out(order: Order, server: ForkServer, cache: Path, cancelled: Callable[[], bool] = lambda: False) -> Outcome:
+def carry_out(
+    order: Order, server: ForkServer, cache: Path, cancelled: Callable[[], bool] = lambda: False
+) -> list[Outcome]:
+    """An outcome for each of the order's profiles."""
     with Turn(alone=order.sharers == 1) as turn, tempfile.TemporaryFile() as output:
-        server.preload(module for part in order.parts for module in part.source.code.imports)
+        sources = [*(part.source for part in order.parts), *order.profiles]
+        server.preload(module for source in sources for module in source.code.imports)
         server.wait()
         start = monotonic()
-        allowance_s = schedule_for(order.budget).total_s - turn.waited_s
+        allowance_s = len(order.profiles) * schedule_for(order.budget).total_s - turn.waited_s
         watch = Watch(order.limits, start + order.limits.timeout_s + allowance_s, turn, output, cancelled)
-        try:
-            outcome = _Folds(Fitter(order, server, watch), cache).run()
-        except Stopped as stopped:
-            outcome = Outcome(stopped.failure)
+        outcomes = _Folds(Fitter(order, server, watch), cache).run()
         output.seek(max(output.seek(0, 2) - _OUTPUT_TAIL_BYTES, 0))
-        outcome.output, outcome.duration_s = output.read().decode(errors="replace"), monotonic() - start
-    return outcome
+        said, duration_s = output.read().decode(errors="replace"), monotonic() - start
+    return [replace(outcome, output=said, duration_s=duration_s) for outcome in outcomes]
 
 
 class _Folds:
     def __init__(self, fitter: Fitter, cache: Path) -> None:
         self._fitter, self._order, self._watch, self._cache = fitter, fitter.order, fitter.watch, cache
+        self._filtering: list[dict[str, Any]] = []
+        self._tuning: list[dict[str, Any]] = []
+        self._outcomes = {profile.name: Outcome() for profile in self._order.profiles}
+        self._answers = {name: Answers(detecting=self._order.model.target == "anomaly") for name in self._outcomes}
 
-    def run(self) -> Outcome:
-        order, outcome = self._order, Outcome()
-        answers = Answers(detecting=order.model.target == "anomaly")
-        for index, fold in enumerate(order.folds):
-            if order.filter:
-                fold, report = self._filter(order.filter, index, fold)
-                outcome.filtering.append(report)
-                if not fold.test:
-                    continue
-            part = order.model
-            if order.tuning:
-                from battbench.runs.trials import tune
+    def run(self) -> list[Outcome]:
+        failure = None
+        try:
+            for index, fold in enumerate(self._order.folds):
+                self._fold(index, fold)
+        except Stopped as stopped:
+            failure = stopped.failure
+        return [self._whole(name, outcome.failure or failure) for name, outcome in self._outcomes.items()]
 
-                outcome.tuning.append({"fold": index, **tune(self._fitter, order.tuning, fold)})
-                part = part.with_parameters(outcome.tuning[-1]["parameters"])
-            result, train, test = self._fitter.fit(part, fold, measured=not outcome.results)
-            outcome.results.append(result)
-            answers.add(index, result, train, test)
-        if not outcome.results:
-            raise Stopped(Failure("skipped", "the filter dropped every test cell"))
-        outcome.predictions, outcome.pooled = answers.predictions(), answers.pooled()
-        return outcome
+    def _fold(self, index: int, fold: Fold) -> None:
+        """On the profiles that no earlier fold has failed on."""
+        order, part = self._order, self._order.model
+        profiles = [profile for profile in order.profiles if not self._outcomes[profile.name].failure]
+        if not profiles:
+            return
+        if order.filter:
+            fold, report = self._filter(order.filter, index, fold)
+            self._filtering.append(report)
+            if not fold.test:
+                return
+        if order.tuning:
+            from battbench.runs.trials import tune
+
+            self._tuning.append({"fold": index, **tune(self._fitter, order.tuning, fold)})
+            part = part.with_parameters(self._tuning[-1]["parameters"])
+        fitter = replace(self._fitter, order=replace(order, profiles=profiles))
+        results, train, test = fitter.fit_for_all(part, fold, measured=not self._outcomes[profiles[0].name].results)
+        for profile, result in zip(profiles, results, strict=True):
+            if isinstance(result, Failure):
+                self._outcomes[profile.name].failure = result
+            else:
+                self._outcomes[profile.name].results.append(result)
+                self._answers[profile.name].add(index, result, train, test)
+
+    def _whole(self, profile: str, failure: Failure | None) -> Outcome:
+        results, answers = self._outcomes[profile].results, self._answers[profile]
+        if failure or not results:
+            return Outcome(failure or Failure("skipped", "the filter dropped every test cell"))
+        return Outcome(None, answers.predictions(), answers.pooled(), results, self._filtering, self._tuning)
 
     def _filter(self, screen: Filter, index: int, fold: Fold) -> tuple[Fold, dict[str, Any]]:
         """The fold without the cells whose mean score is above the percentile of the training cells'."""

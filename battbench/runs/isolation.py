@@ -76,9 +76,8 @@ class ForkServer:
                     said = self._errors.read().decode(errors="replace").strip().splitlines() or ["no message"]
                     raise BattbenchError(f"The worker server cannot start ({said[-1]}). Reinstall battbench.")
 
-    def run(self, job: "Job", watch: Watch) -> "Result | Failure":
-        from battbench.runs.worker import Failure
-
+    def run(self, job: "Job", watch: Watch) -> "list[Result | Failure]":
+        """An outcome for each of the job's profiles. A death spoils only those that had none yet."""
         ours, theirs = Pipe()
         with ours:
             with theirs, self._talking:
@@ -91,17 +90,11 @@ class ForkServer:
                 self._workers.add(pid)
             supervisor = _Supervisor(pid, ours, watch)
             try:
-                outcome = supervisor.supervise(job)
+                failure = supervisor.supervise(job)
             finally:
                 exit_code = self._end(pid)
-        if outcome is not None:
-            return outcome
-        if exit_code == -signal.SIGKILL:
-            remedy = "That usually means that memory ran out; free some or make the model smaller."
-            return Failure("out-of-memory", f"The system killed the model while {supervisor.stage}. {remedy}")
-        how = "was ended" if exit_code is None else _death(exit_code)
-        remedy = "Mend the model; --traceback shows its output."
-        return Failure("failed", f"The model's process {how} while {supervisor.stage}. {remedy}")
+        unanswered = len(job.profiles) - len(supervisor.outcomes)
+        return supervisor.outcomes + [failure or _cause_of_death(exit_code, supervisor.stage)] * unanswered
 
     def close(self) -> None:
         self._closed = True
@@ -162,13 +155,14 @@ class _Supervisor:
         self._children_bytes = 0
         self._fit_stopped_s = 0.0
         self.stage = "loading"
+        self.outcomes: list[Result | Failure] = []
 
-    def supervise(self, job: "Job") -> "Result | Failure | None":
-        """The worker's outcome, or None if it died without one."""
+    def supervise(self, job: "Job") -> "Failure | None":
+        """Gathers ``outcomes``. Returns the limit that the worker broke, if it broke one."""
         from battbench.runs.worker import MEASURING, Failure, Result, Stage
 
         turn = self._watch.turn
-        with ExitStack() as afterwards, suppress(EOFError, OSError, psutil.NoSuchProcess):
+        with ExitStack() as alone, suppress(EOFError, OSError, psutil.NoSuchProcess):
             process = psutil.Process(self._pid)
             self._connection.send(job)
             for poll in count(1):
@@ -181,13 +175,18 @@ class _Supervisor:
                 message = self._connection.recv()
                 if isinstance(message, Result):
                     message.fit_s = max(message.fit_s - self._fit_stopped_s, 0)
-                    return self._over_memory(message.peak_memory_mb * 2**20) or message
+                    message = self._over_memory(message.peak_memory_mb * 2**20) or message
+                if isinstance(message, Result | Failure):
+                    self.outcomes.append(message)
+                    alone.close()
+                    if len(self.outcomes) < len(job.profiles):
+                        continue
                 if not isinstance(message, Stage):
-                    return message if isinstance(message, Failure) else None
+                    break
                 self.stage, self._baseline_bytes = message.name, message.baseline_bytes or self._baseline_bytes
                 if self.stage == MEASURING:
                     turn.go_alone()
-                    afterwards.callback(turn.share_again)
+                    alone.callback(turn.share_again)
                     self._connection.send(None)
         return None
 
@@ -228,6 +227,16 @@ def _children_bytes(process: psutil.Process) -> int:
         with suppress(psutil.Error):
             total += child.memory_full_info().uss  # without the pages that it shares with its parent
     return total
+
+
+def _cause_of_death(exit_code: int | None, stage: str) -> "Failure":
+    from battbench.runs.worker import Failure
+
+    if exit_code == -signal.SIGKILL:
+        remedy = "That usually means that memory ran out; free some or make the model smaller."
+        return Failure("out-of-memory", f"The system killed the model while {stage}. {remedy}")
+    how = "was ended" if exit_code is None else _death(exit_code)
+    return Failure("failed", f"The model's process {how} while {stage}. Mend the model; --traceback shows its output.")
 
 
 def _death(exit_code: int) -> str:

@@ -66,7 +66,7 @@ def set_model_parameters(registry: Registry, lineups: list[Lineup], chosen: Mapp
 
     def updated(spec: ModelSpec) -> ModelSpec:
         taken = {name: value for name, value in chosen.items() if takers[spec.name].takes(name)}
-        return ModelSpec(name=spec.name, parameters=spec.parameters | taken)
+        return spec.model_copy(update={"parameters": spec.parameters | taken})
 
     return [replace(lineup, models=[updated(spec) for spec in lineup.models]) for lineup in lineups]
 

@@ -54,7 +54,8 @@ class Tuning:
 class Order:
     model: Part
     filter: Filter | None
-    profile: Plugged
+    profiles: Sequence[Plugged]
+    """The model is fitted once for all of them."""
     folds: Sequence[Fold]
     seed: int
     budget: str
@@ -71,6 +72,8 @@ class Order:
 
 @dataclass
 class Outcome:
+    """Of an order on one of its profiles."""
+
     failure: Failure | None = None
     predictions: Predictions | None = None
     pooled: Predictions | None = None
@@ -95,7 +98,7 @@ def make_order(run: Run, limits: Limits, sharers: int) -> Order:
     model = _part(run, run.model, task.target)
     predict_training = task.score_training_cells or task.target == "anomaly"
     order = Order(
-        model, screen, run.profile_source, board.folds, run.seed, run.budget, predict_training, limits, sharers
+        model, screen, [run.profile_source], board.folds, run.seed, run.budget, predict_training, limits, sharers
     )
     if not run.search:
         return order

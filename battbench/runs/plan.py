@@ -4,7 +4,7 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 from battbench.descriptions import HardwareProfile, Model
@@ -58,7 +58,7 @@ class Chosen:
         return missing_requirement(model)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Run:
     board: Board
     name: str
@@ -77,8 +77,13 @@ class Run:
     """Of a tuned run's search."""
 
     def __str__(self) -> str:
+        return self.describe([self])
+
+    def describe(self, fit: Sequence["Run"]) -> str:
+        """With the profiles of all the runs that share its fit."""
         request, name = self.board.request, f"{self.name} (tuned)" if self.search else self.name
-        return f"{name} on {request.task.name}/{request.dataset.name}, {self.profile.name}, seed {self.seed}"
+        profiles = " and ".join(run.profile.name for run in fit)
+        return f"{name} on {request.task.name}/{request.dataset.name}, {profiles}, seed {self.seed}"
 
     @property
     def models(self) -> list[Chosen]:
@@ -101,7 +106,8 @@ class Run:
 
     @cached_property
     def revision(self) -> str:
-        profile = (self.profile_source.code.digest, self.profile.device, self.profile.threads)
+        profile = [self.profile_source.code.digest, self.profile.device, self.profile.threads]
+        profile += ["pinned"] if self.profile.pinned else []
         models = [model.revision for model in self.models] + ([self.space.digest] if self.space else [])
         return digest(self.board.revision, models, profile, self.versions)
 
@@ -110,6 +116,16 @@ class Run:
         choices = (self.name, self.chosen_parameters, self.budget, self.profile.name, self.seed)
         tuned = [self.search.trials, self.search.objectives] if self.search else []
         return digest(self.board.id, self.revision, choices, self.machine["id"], country(), *tuned)
+
+    def shares_fit_with(self, other: "Run") -> bool:
+        """They differ only in a profile that fits on the same device. Tuning weighs a profile's own answers."""
+        if self.search or other.search or self.board.id != other.board.id:
+            return False
+        ours, theirs = (
+            (run.name, run.chosen_parameters, run.budget, run.seed, run.profile.device, run.profile.choose_device)
+            for run in (self, other)
+        )
+        return ours == theirs
 
     def why_skipped(self) -> str | None:
         model, task = self.model.description, self.board.request.task
@@ -197,7 +213,8 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
     runs: dict[str, Run] = {}
     for lineup in lineups:
         board = build_board(registry, lineup.request, progress)
-        for spec, profile, seed in product(lineup.models, profiles, range(suite.seeds)):
+        choices = (product([spec], profiles, range(spec.seeds or suite.seeds)) for spec in lineup.models)
+        for spec, profile, seed in chain.from_iterable(choices):
             run = Run(board, spec.name, spec.parameters, *with_filter(spec), suite.budget, *profile, seed, machine())
             runs.setdefault(run.key, run)
             if lineup.search and run.model.description.search_space and not run.why_skipped():
@@ -208,4 +225,5 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
 
 def _profile_source(registry: Registry, name: str) -> Plugged:
     profile, origin = registry.profiles[name], registry.profiles.origin(name)
-    return Plugged(name, origin, trace(origin, profile.prepare, profile.unavailable, profile.describe))
+    functions = (profile.prepare, profile.unavailable, profile.describe, profile.choose_device)
+    return Plugged(name, origin, trace(origin, *functions))

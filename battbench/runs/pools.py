@@ -24,7 +24,7 @@ class Slot(Protocol):
 
     def offers(self, device: str) -> bool: ...
 
-    def carry_out(self, order: "Order") -> "Outcome": ...
+    def carry_out(self, order: "Order") -> "list[Outcome]": ...
 
 
 class Pool(Protocol):
@@ -64,7 +64,7 @@ class _LocalSlot:
     def offers(self, device: str) -> bool:
         return True  # the profile itself says whether this machine has the device
 
-    def carry_out(self, order: "Order") -> "Outcome":
+    def carry_out(self, order: "Order") -> "list[Outcome]":
         from battbench.runs.folds import carry_out
 
         return carry_out(order, self._pool.server, cache())

@@ -64,7 +64,7 @@ def receive(name: str, files: Mapping[str, bytes]) -> None:
             (scratch / path).write_bytes(content)
 
 
-def carry_out(order: "Order") -> "Outcome":
+def carry_out(order: "Order") -> "list[Outcome]":
     from distributed import get_worker
 
     from battbench.runs import folds
@@ -76,7 +76,8 @@ def carry_out(order: "Order") -> "Outcome":
         return key not in worker.state.tasks or worker.state.tasks[key].state == "cancelled"
 
     screen = order.filter and replace(order.filter, part=_part_here(order.filter.part))
-    order = replace(order, model=_part_here(order.model), filter=screen, profile=_source_here(order.profile))
+    profiles = [_source_here(profile) for profile in order.profiles]
+    order = replace(order, model=_part_here(order.model), filter=screen, profiles=profiles)
     return folds.carry_out(order, _server(worker.address), _folder(), cancelled)
 
 
@@ -94,7 +95,7 @@ def _folder() -> Path:
 
 
 def _sources(order: "Order") -> list[Plugged]:
-    return [order.profile, *(part.source for part in order.parts)]
+    return [*order.profiles, *(part.source for part in order.parts)]
 
 
 def _parcel_of(source: Plugged) -> str:

@@ -73,6 +73,8 @@ class Request:
         if self.default_trials and not fields.get("trials"):
             fields["trials"] = self.default_trials
         for board in fields["boards"]:
+            if self.seeds:
+                board["models"] = [model | {"seeds": None} for model in board.get("models", ())]
             board |= self._given("split", "cells", "models", "trials")
             for owner in ("task", "dataset"):
                 key = f"{owner}_parameters"

@@ -1,8 +1,8 @@
 """From a run's outcome to its record. Scoring happens here, in the command's process, where no model is."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from statistics import fmean
 
 import numpy as np
@@ -11,6 +11,7 @@ from battbench.errors import Unsupported, one_line
 from battbench.protocol.metrics import Predictions, interval_over_cells, score_subset
 from battbench.runs.order import Outcome, scorer_of
 from battbench.runs.plan import Run
+from battbench.runs.worker import Result
 from battbench.tracking import disk
 from battbench.tracking.record import Record
 
@@ -27,6 +28,7 @@ def score_outcome(run: Run, outcome: Outcome, contended: bool) -> tuple[Record, 
     elif outcome.predictions:
         try:
             _add_scores(record, run, outcome.predictions, outcome.pooled)
+            _compare_with_native(record, run, outcome.predictions, outcome.results)
         except Unsupported as reason:
             record.status, record.reason, record.metrics = "skipped", one_line(reason), {}
         except Exception as error:
@@ -57,6 +59,17 @@ def _add_scores(record: Record, run: Run, predictions: Predictions, pooled: Pred
             cell: {"samples": len(rows), **_finite(score_subset(predictions, rows, score))}
             for cell, rows in predictions.rows_by_cell().items()
         }
+
+
+def _compare_with_native(record: Record, run: Run, predictions: Predictions, results: Sequence[Result]) -> None:
+    """Where a profile converted the model: what that did to its answers."""
+    natives = [result.native_predictions for result in results if result.native_predictions is not None]
+    if len(natives) == len(results):
+        native, task = np.concatenate(natives), run.board.request.task
+        differences = native != predictions.y_pred if task.target == "class" else np.abs(native - predictions.y_pred)
+        with np.errstate(all="ignore"):
+            headline = scorer_of(task)(replace(predictions, y_pred=native))[task.headline]
+        record.metrics |= _finite({f"native_{task.headline}": headline, "largest_row_difference": differences.max()})
 
 
 def _add_costs(record: Record, outcome: Outcome, contended: bool) -> None:

@@ -16,6 +16,8 @@ class _Table(BaseModel):
 class ModelSpec(_Table):
     name: str
     parameters: dict[str, JsonValue] = {}
+    seeds: int | None = Field(default=None, ge=1)
+    """None leaves it to the suite."""
 
 
 class BoardSpec(_Table):

@@ -71,8 +71,8 @@ class _Study:
         order, tuning = self._fitter.order, self._tuning
         objectives = len(tuning.search.objectives)
         errand = partial(propose, earlier=earlier, seed=order.seed, sign=tuning.sign, objectives=objectives)
-        model, profile = ((source.origin, source.name) for source in (order.model.source, order.profile))
-        trial: Trial = self._timed().run(Job(model, profile, instead=errand)).findings
+        model, profile = ((source.origin, source.name) for source in (order.model.source, order.profiles[0]))
+        trial: Trial = self._timed().run(Job(model, [profile], instead=errand)).findings
         trial.parameters = {name: value for name, value in trial.parameters.items() if name not in tuning.pinned}
         return trial
 

@@ -2,22 +2,22 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from multiprocessing.connection import Connection
 from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from battbench.descriptions import Fitted, Model, resolve
+from battbench.descriptions import Fitted, HardwareProfile, Model, resolve
 from battbench.errors import InputError, Unsupported, one_line
 from battbench.protocol.lazy import LazyWindows
 from battbench.protocol.prepared import take
 from battbench.registry import Origin, Registry
 from battbench.runs import adapters
+from battbench.runs.cores import pinned_to, thread_limit
 from battbench.runs.energy import EnergyMeter, Reading, country
 from battbench.runs.meters import MemoryMeter, Schedule, measure_inference, model_bytes
 from battbench.tuning.search import SpaceFault
@@ -26,12 +26,14 @@ _CURVES_BATCH = 256
 _THROUGHPUT_BATCH = 256
 _SINGLE_SAMPLES = 32
 _PROBED_SAMPLES = 4
+_COUNTED_SAMPLES = 64
 
 
 @dataclass(frozen=True)
 class Job:
     model: tuple[Origin, str]
-    profile: tuple[Origin, str]
+    profiles: Sequence[tuple[Origin, str]]
+    """All of one device. The model is fitted once, and the worker sends an outcome for each, in this order."""
     parameters: dict[str, Any] = field(default_factory=dict)
     seed: int = 0
     target: str = "value"
@@ -59,6 +61,7 @@ class Stage:
     baseline_bytes: int | None = None
 
 
+_PREDICTING = "predicting"
 FITTING = "fitting"
 MEASURING = "being measured"
 """The worker then waits for word that the machine is quiet."""
@@ -83,22 +86,18 @@ class Result:
     training: dict[str, Any] = field(default_factory=dict)
     costs: dict[str, float | None] = field(default_factory=dict)
     findings: Any = None
+    native_predictions: np.ndarray | None = None
+    """Those of the model as it was fitted, where the profile prepared another."""
 
 
 def serve(connection: Connection) -> None:
-    worker = _Worker(connection)
-    outcome: Result | Failure
-    try:
-        outcome = worker.work(connection.recv())
-    except Unsupported as reason:
-        outcome = Failure("skipped", one_line(reason))
-    except BaseException as error:
-        traceback.print_exc()
-        outcome = _failure(error, worker.stage)
-    connection.send(outcome)
+    _Worker(connection).work()
 
 
 def _failure(error: BaseException, stage: str) -> Failure:
+    if isinstance(error, Unsupported):
+        return Failure("skipped", one_line(error))
+    traceback.print_exception(error)
     if isinstance(error, adapters.ModelFault | SpaceFault):
         return Failure("failed", str(error))
     if isinstance(error, InputError):
@@ -114,81 +113,141 @@ def _failure(error: BaseException, stage: str) -> Failure:
 class _Worker:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self.stage = "loading"
+        self._stage = "loading"
+        self._counts: dict[Any, dict[str, float]] = {}
+
+    def work(self) -> None:
+        self._job: Job = self._connection.recv()
+        job = self._job
+        registry = Registry()
+        try:
+            for origin in dict.fromkeys(origin for origin, _ in (job.model, *job.profiles)):
+                registry.add(origin)
+            self._description = registry.models[job.model[1]]
+            profiles = [registry.profiles[name] for _, name in job.profiles]
+            refusals = [self._refusal(profile) for profile in profiles]
+            if job.instead:
+                self._enter("proposing a trial", MemoryMeter().baseline_bytes)
+                findings = job.instead(self._description)
+                self._connection.send(
+                    Result(np.empty(0), None, False, 0, Reading(), "estimated", {}, findings=findings)
+                )
+                return
+            if usable := [profile for profile, refusal in zip(profiles, refusals, strict=True) if not refusal]:
+                self._fit(usable[0])
+        except BaseException as error:
+            profiles, refusals = [], [_failure(error, self._stage)] * len(job.profiles)
+        for index, refusal in enumerate(refusals):
+            try:
+                outcome = refusal or self._serve(profiles[index])
+            except BaseException as error:
+                outcome = _failure(error, self._stage)
+            self._connection.send(outcome)
 
     def _enter(self, stage: str, baseline_bytes: int | None = None) -> None:
-        self.stage = stage
+        self._stage = stage
         self._connection.send(Stage(stage, baseline_bytes))
 
-    def work(self, job: Job) -> Result:
-        registry = Registry()
-        for origin in dict.fromkeys([job.model[0], job.profile[0]]):
-            registry.add(origin)
-        description, profile = registry.models[job.model[1]], registry.profiles[job.profile[1]]
-        if job.instead:
-            self._enter("proposing a trial", MemoryMeter().baseline_bytes)
-            return Result(np.empty(0), None, False, 0.0, Reading(), "estimated", {}, findings=job.instead(description))
-        if profile.unavailable and (reason := resolve(profile.unavailable)()):
-            raise Unsupported(reason)
-        resolve(description.build)
-        energy, memory = EnergyMeter(), MemoryMeter()
+    def _refusal(self, profile: HardwareProfile) -> Failure | None:
+        reason = resolve(profile.unavailable)() if profile.unavailable else None
+        return Failure("skipped", one_line(Unsupported(reason))) if reason else None
 
-        self._enter("building", memory.baseline_bytes)
-        with _threads(job.fit_threads):
-            model = adapters.build_model(description, job.parameters, job.seed, job.target, profile.device)
+    def _fit(self, profile: HardwareProfile) -> None:
+        job, description = self._job, self._description
+        device = resolve(profile.choose_device)(description) if profile.choose_device else profile.device
+        resolve(description.build)
+        self._energy, self._memory = EnergyMeter(), MemoryMeter()
+        self._enter("building", self._memory.baseline_bytes)
+        with thread_limit(job.fit_threads):
+            model = adapters.build_model(description, job.parameters, job.seed, job.target, device)
             example = _rows(job.train_inputs, slice(1))
             fit = adapters.fit_call(model, job.train_inputs, job.train_labels, job.fit_keywords)
             self._enter(FITTING)
-            with energy.window() as fit_energy:
+            with self._energy.window() as self._fit_energy:
                 start = perf_counter()
                 fit()
-                fit_s = perf_counter() - start
+                self._fit_s = perf_counter() - start
+        self._enter(_PREDICTING)
+        self._fitted = Fitted(description, model, adapters.predictor(model, job.target), example)
 
-        self._enter("predicting")
-        with _threads(profile.threads or job.fit_threads):
-            predict = adapters.predictor(model, job.target)
-            if profile.prepare and not job.is_filter:
-                predict = resolve(profile.prepare)(Fitted(description, model, predict, example))
-            # Alone first, before the model has seen the rest of the batch.
-            count = min(len(job.test_inputs), _PROBED_SAMPLES)
-            alone = _predict_all(predict, take(job.test_inputs, slice(count)), job, batch_size=1)
-            predictions = _predict_all(predict, job.test_inputs, job)
-            on_training = _predict_all(predict, job.train_inputs, job) if job.predict_training else None
+    @cached_property
+    def _native(self) -> "_Answers":
+        with thread_limit(self._job.fit_threads):
+            return _answer(self._fitted.predict, self._job)
+
+    @cached_property
+    def _peak_memory_mb(self) -> float:
+        """Of fitting and of the fitted model's own predictions, before profiles and meters add theirs."""
+        return self._memory.peak_mb()
+
+    def _serve(self, profile: HardwareProfile) -> Result:
+        job, fitted = self._job, self._fitted
+        self._enter(_PREDICTING)
+        answers, peak_memory_mb = self._native, self._peak_memory_mb
+        if profile.prepare and not job.is_filter:
+            self._enter(f"running on {profile.name}")
+            with thread_limit(profile.threads or job.fit_threads):
+                fitted = replace(fitted, predict=resolve(profile.prepare)(fitted))
+                if fitted.predict is not self._fitted.predict:
+                    answers = _answer(fitted.predict, job)
         device = dict(resolve(profile.describe)()) if profile.describe else {}
         result = Result(
-            predictions,
-            on_training,
-            not adapters.agree(alone, predictions[:count], predictions),
-            fit_s,
-            fit_energy,
-            energy.method,
-            {"energy_source": energy.source, "country": country(), "device": device},
-            memory.peak_mb(),  # before the meters add their own lists of timings
-            adapters.training_report(model),
+            answers.test,
+            answers.training,
+            answers.batch_dependent,
+            self._fit_s,
+            self._fit_energy,
+            self._energy.method,
+            {"energy_source": self._energy.source, "country": country(), "device": device},
+            peak_memory_mb,
+            adapters.training_report(fitted.model),
+            native_predictions=None if answers is self._native else self._native.test,
         )
         if job.afterwards:
-            self._enter("being explained")
-            result.findings = job.afterwards(Fitted(description, model, predict, example), job, predictions)
+            self._enter("being examined")
+            result.findings = job.afterwards(fitted, job, answers.test)
         if job.schedule:
-            size = model_bytes(model)
-            singles = [_rows(job.test_inputs, [row]) for row in range(min(len(job.test_inputs), _SINGLE_SAMPLES))]
-            batch = _rows(job.test_inputs, slice(_THROUGHPUT_BATCH))
-            self._enter(MEASURING)
-            self._connection.recv()
-            with _threads(profile.threads):
-                result.costs = measure_inference(predict, singles, batch, job.schedule, energy) | {"model_bytes": size}
+            result.costs = self._measure(profile, fitted.predict, job.schedule)
         return result
 
+    def _measure(self, profile: HardwareProfile, predict: Any, schedule: Schedule) -> dict[str, float | None]:
+        inputs = self._job.test_inputs
+        singles = [_rows(inputs, [row]) for row in range(min(len(inputs), _SINGLE_SAMPLES))]
+        batch = _rows(inputs, slice(_THROUGHPUT_BATCH))
+        own = predict.costs(singles[0]) if hasattr(predict, "costs") else {}
+        size = own["model_bytes"] if "model_bytes" in own else model_bytes(self._fitted.model)
+        counts = self._count(profile)
+        self._enter(MEASURING)
+        self._connection.recv()
+        with thread_limit(profile.threads), pinned_to(profile.threads if profile.pinned else None):
+            costs = measure_inference(predict, singles, batch, schedule, self._energy)
+        return {**costs, "model_bytes": size, **own, **counts}
 
-@contextmanager
-def _threads(limit: int | None) -> Iterator[None]:
-    with ExitStack() as restore:
-        if limit:
-            if torch := sys.modules.get("torch"):
-                restore.callback(torch.set_num_threads, torch.get_num_threads())
-                torch.set_num_threads(limit)
-            restore.enter_context(threadpool_limits(limit))
-        yield
+    def _count(self, profile: HardwareProfile) -> dict[str, float]:
+        counters = [counter for library, counter in profile.counters.items() if library in sys.modules]
+        for counter in counters:
+            if counter not in self._counts:
+                self._enter("having its operations counted")
+                with thread_limit(self._job.fit_threads):
+                    batch = _rows(self._job.test_inputs, slice(_COUNTED_SAMPLES))
+                    self._counts[counter] = dict(resolve(counter)(self._fitted, batch))
+        return {name: value for counter in counters for name, value in self._counts[counter].items()}
+
+
+@dataclass(frozen=True)
+class _Answers:
+    test: np.ndarray
+    training: np.ndarray | None
+    batch_dependent: bool
+
+
+def _answer(predict: Callable[[Any], Any], job: Job) -> _Answers:
+    # Alone first, before the model has seen the rest of the batch.
+    count = min(len(job.test_inputs), _PROBED_SAMPLES)
+    alone = _predict_all(predict, take(job.test_inputs, slice(count)), job, batch_size=1)
+    test = _predict_all(predict, job.test_inputs, job)
+    training = _predict_all(predict, job.train_inputs, job) if job.predict_training else None
+    return _Answers(test, training, not adapters.agree(alone, test[:count], test))
 
 
 def _rows(inputs: Any, rows: Any) -> Any:

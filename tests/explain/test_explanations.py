@@ -48,7 +48,7 @@ def explained(server, home, monkeypatch):
         registry, board = Registry.discover(FILES), {"task": task, "dataset": "toy", "split": "ends", "models": [model]}
         parsed = parse_suite({"boards": [board], "budget": "quick", **suite}, "test")
         run = plan_runs(registry, parsed, check_suite(registry, parsed, add_baselines=False), Progress())[-1]
-        record, parts = score_outcome(run, carry_out(make_order(run, LIMITS, 1), server, home), False)
+        record, parts = score_outcome(run, carry_out(make_order(run, LIMITS, 1), server, home)[0], False)
         disk.save(record, parts)
         record = find_record(record.id[:6], Progress())
         return refit(record, plan_again(record, registry, Progress()), server, LIMITS, 12, seconds, Progress())

@@ -54,7 +54,7 @@ def tuned(workers, home, monkeypatch):
     def run(board=(), **suite):
         log.write_text("")
         run = plan(board, **suite)[-1]
-        record, _ = score_outcome(run, carry_out(make_order(run, Limits(120, 1000), 1), server, home), False)
+        record, _ = score_outcome(run, carry_out(make_order(run, Limits(120, 1000), 1), server, home)[0], False)
         return record, [json.loads(line) for line in log.read_text().splitlines()]
 
     return run
