@@ -18,6 +18,7 @@ _PAUSE_S = 600.0  # a longer pause, unless the log is that sparse anyway, ends o
 _HELD_V = 0.002
 _LONGEST_TAPER_STEP_S = 3600.0
 _INTERRUPTING_SHARE = 0.002  # of the nominal capacity; a resistance pulse draws less
+_LOADED_SHARE = 0.1  # of a discharge's mean current, weighted by charge
 _FEWEST_SAMPLES = 3
 
 
@@ -44,8 +45,25 @@ def charges(samples: pd.DataFrame, nominal_capacity_ah: float) -> Iterator[Segme
 
 
 def discharges(samples: pd.DataFrame, nominal_capacity_ah: float) -> Iterator[Segment]:
-    """Each cycle's largest discharge. A cycle without one yields nothing."""
-    return _segments(samples, nominal_capacity_ah, sign=-1)
+    """Each cycle's largest discharge, from its first reading under load to its last. A cycle may have none."""
+    return map(_under_load, _segments(samples, nominal_capacity_ah, sign=-1))
+
+
+def _under_load(discharge: Segment) -> Segment:
+    """Noise at rest can pass for a small current."""
+    passed_ah = discharge.throughput_ah
+    typical_a = np.trapezoid(discharge.current_a, passed_ah) / max(passed_ah[-1], 1e-9)
+    loaded = np.flatnonzero(discharge.current_a >= _LOADED_SHARE * typical_a)
+    rows, temperature_c = slice(loaded[0], loaded[-1] + 1), discharge.temperature_c
+    if loaded[-1] - loaded[0] + 1 < _FEWEST_SAMPLES:
+        return discharge
+    return Segment(
+        discharge.cycle,
+        discharge.time_s[rows] - discharge.time_s[loaded[0]],
+        discharge.voltage_v[rows],
+        discharge.current_a[rows],
+        None if temperature_c is None else temperature_c[rows],
+    )
 
 
 def _segments(samples: pd.DataFrame, nominal_capacity_ah: float, sign: int) -> Iterator[Segment]:

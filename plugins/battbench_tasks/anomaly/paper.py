@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from battbench import Cell, InputError, Samples, Unsupported
+from battbench.cells import discharges
 from battbench.protocol import Predictions, detection_metrics
-from battbench_tasks.anomaly.views import loaded_discharges
 
 _DEGREE = 5
 _MAD_CYCLES = 5
@@ -83,7 +83,7 @@ def _by_cycle(cell: Cell) -> pd.DataFrame:
             "temperature_range_k": np.nan if discharge.temperature_c is None else np.ptp(discharge.temperature_c),
             "voltage_mean_v": discharge.voltage_v.mean(),
         }
-        for discharge in loaded_discharges(cell.samples, cell.nominal_capacity_ah)
+        for discharge in discharges(cell.samples, cell.nominal_capacity_ah)
     }
     table = pd.DataFrame.from_dict(measured, orient="index").dropna(axis=1, how="all")
     capacity_ah = cell.cycles.set_index("cycle")["discharge_capacity_ah"]

@@ -1,6 +1,5 @@
 """What a detector sees of a cycle. Clean and faulty readings take the same path through here."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,7 +69,7 @@ def describe(samples: pd.DataFrame, nominal_capacity_ah: float, points: int) -> 
     charged = {charge.cycle: charge for charge in charges(samples, nominal_capacity_ah)}
     pairs = [
         (charged[discharge.cycle], discharge)
-        for discharge in loaded_discharges(samples, nominal_capacity_ah)
+        for discharge in discharges(samples, nominal_capacity_ah)
         if discharge.cycle in charged and (discharge.temperature_c is not None or TEMPERATURE not in samples)
     ]
     if not pairs:
@@ -82,20 +81,6 @@ def describe(samples: pd.DataFrame, nominal_capacity_ah: float, points: int) -> 
     discharge_v = [np.interp(_DEPTHS * d.throughput_ah[-1], d.throughput_ah, d.voltage_v) for _, d in pairs]
     summary = summary.assign(**_statistics(channels))
     return Described(cycle, summary, np.array(discharge_v), channels.values, channels.columns)
-
-
-def loaded_discharges(samples: pd.DataFrame, nominal_capacity_ah: float) -> Iterator[Segment]:
-    """Each discharge from its first reading under load to its last. Noise at rest can pass for a small current."""
-    for discharge in discharges(samples, nominal_capacity_ah):
-        loaded = np.flatnonzero(discharge.current_a >= _mean_by_charge(discharge, discharge.current_a) / 10)
-        rows, temperature_c = slice(loaded[0], loaded[-1] + 1), discharge.temperature_c
-        yield Segment(
-            discharge.cycle,
-            discharge.time_s[rows] - discharge.time_s[loaded[0]],
-            discharge.voltage_v[rows],
-            discharge.current_a[rows],
-            None if temperature_c is None else temperature_c[rows],
-        )
 
 
 def _summarise(charge: Segment, discharge: Segment) -> dict[str, float]:
