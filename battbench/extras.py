@@ -9,6 +9,7 @@ EXTRA_MODULES = {
     "spiking": ("torch", "snntorch"),
     "quantum": ("torch", "pennylane"),
     "edge": ("onnx", "onnxruntime", "skl2onnx", "onnxmltools"),
+    "policies": ("gymnasium", "pymoo", "stable_baselines3"),
     "cluster": ("distributed",),
 }
 

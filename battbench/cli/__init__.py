@@ -10,14 +10,17 @@ import typer
 
 from battbench.cli import (
     analyze,
+    bundles,
     check,
     data,
     explain,
     fetch,
     leaderboard,
     listing,
+    monitor,
     new_plugin,
     output,
+    reproduce,
     results,
     run,
     simulate,
@@ -42,6 +45,9 @@ app.command("new-plugin")(new_plugin.new_plugin)
 app.add_typer(tune.app)
 app.add_typer(explain.app)
 app.add_typer(analyze.app)
+app.add_typer(reproduce.app)
+app.add_typer(bundles.app)
+app.add_typer(monitor.app)
 app.add_typer(simulate.app, name="simulate")
 
 

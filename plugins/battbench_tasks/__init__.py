@@ -1,7 +1,7 @@
 """Built-in tasks."""
 
 from battbench import Reads, Task, hookimpl
-from battbench_tasks import anomaly, prognosis, single_cycle, thermal
+from battbench_tasks import anomaly, forecast, prognosis, single_cycle, thermal
 
 _SIGNALS = ("test_time_second", "voltage_volt", "current_ampere", "temperature_t1_celsius")
 _LABELS = ("discharge_capacity_ah", "partial_discharge")
@@ -52,4 +52,5 @@ def battbench_tasks() -> list[Task]:
         *thermal.TASKS,
         *single_cycle.TASKS,
         *prognosis.TASKS,
+        *forecast.TASKS,
     ]

@@ -1,0 +1,1 @@
+"""Fitted models that leave the harness."""

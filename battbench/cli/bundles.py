@@ -1,0 +1,5 @@
+"""battbench bundles"""
+
+import typer
+
+app = typer.Typer()

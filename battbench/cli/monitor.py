@@ -1,0 +1,5 @@
+"""battbench monitor"""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""battbench reproduce"""
+
+import typer
+
+app = typer.Typer()

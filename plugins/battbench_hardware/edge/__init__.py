@@ -1,0 +1,5 @@
+"""The edge profiles."""
+
+from battbench import HardwareProfile
+
+PROFILES: list[HardwareProfile] = []

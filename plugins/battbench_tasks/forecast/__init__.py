@@ -1,0 +1,5 @@
+"""Forecasting SOH from a run of charges."""
+
+from battbench import Task
+
+TASKS: list[Task] = []
