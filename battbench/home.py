@@ -17,6 +17,17 @@ def cache() -> Path:
     return home() / "cache"
 
 
+def shipped(in_wheel: str, in_repository: str) -> Path:
+    """A folder that comes with battbench. The wheel holds it inside the package."""
+    package = Path(__file__).parent
+    return package / in_wheel if (package / in_wheel).is_dir() else package.parent / in_repository
+
+
+def published() -> Path:
+    """The published leaderboard: ``results`` and ``studies``."""
+    return shipped("published", "leaderboard")
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a scratch path to fill, file or folder. It becomes ``path`` only if the block succeeds."""

@@ -1,6 +1,7 @@
 """battbench run"""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +13,7 @@ from battbench.errors import abridge
 from battbench.progress import Progress
 
 if TYPE_CHECKING:
+    from battbench.runs.preview import Planned
     from battbench.tracking.record import Record
 
 TUNE = "tune"
@@ -45,6 +47,7 @@ def run(
     jobs: Annotated[int, typer.Option(metavar="N", help="Fit N runs at once; each is still measured alone.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Run again what is already finished.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs and their state; fit nothing.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run a suite, or models on one task and data set, and rank them."""
@@ -71,7 +74,11 @@ def run(
         jobs=jobs,
         scheduler=scheduler,
     )
-    records = request.carry_out(load_registry(plugin, progress), progress)
+    registry = load_registry(plugin, progress)
+    if dry_run:
+        _show_plan(request.preview(registry, progress), as_json, progress)
+        return
+    records = request.carry_out(registry, progress)
     if as_json:
         output.print_json([record.model_dump(mode="json") for record in records])
     else:
@@ -80,8 +87,21 @@ def run(
         raise typer.Exit(1)
 
 
+def _show_plan(plan: Sequence["Planned"], as_json: bool, progress: Progress) -> None:
+    from battbench.report.plan_table import plan_summary, plan_tables
+    from battbench.report.published import published_records
+
+    if as_json:
+        output.print_json([asdict(run) for run in plan])
+    else:
+        for table in plan_tables(plan):
+            output.show(table)
+    progress.say(plan_summary(plan, published_records(progress.warn)))
+
+
 def _show_boards(records: Sequence["Record"], progress: Progress) -> None:
-    """These runs, ranked among the earlier ones on their boards."""
+    """These runs, ranked among the earlier and the published ones on their boards."""
+    from battbench.report.published import with_published
     from battbench.report.ranking import row_key
     from battbench.report.studies import study_table
     from battbench.tracking import disk
@@ -90,7 +110,10 @@ def _show_boards(records: Sequence["Record"], progress: Progress) -> None:
         if record.tuning:
             output.show(study_table(record))
     revisions = {row_key(record): record.revision for record in records}
-    stored = [record for board in {r.board for r in records} for record in disk.stored(progress.warn, board)]
+    boards = {record.board for record in records if record.status != "skipped"} or {r.board for r in records}
+    stored = with_published((r for board in boards for r in disk.stored(progress.warn, board)), progress.warn, boards)
+    for record in {(r.label, r.board): r for r in records if r.board not in boards}.values():
+        progress.say(f"Skipped on {record.task}/{record.dataset}: {record.reason}")
     show_rankings([record for record in stored if revisions.get(row_key(record), record.revision) == record.revision])
     output.print_text("See every run in MLflow: battbench ui")
 

@@ -17,7 +17,7 @@ from battbench.progress import Progress
 from battbench.protocol import splits
 from battbench.provenance import Code, digest, harness_digest, trace
 from battbench.registry import Registry
-from battbench.runs.datasets import describe_dataset, how_to_import, open_store
+from battbench.runs.datasets import MissingCells, describe_dataset, how_to_import, open_store
 from battbench.runs.parameters import with_defaults
 from battbench.runs.suite import BoardSpec
 from battbench.runs.turns import Turn
@@ -118,7 +118,7 @@ def build_board(registry: Registry, request: BoardRequest, progress: Progress) -
     wanted = sorted({*(request.cells or splits.cells_for(dataset, request.split, list(stored)))}, key=natural_order)
     if missing := [cell for cell in wanted if cell not in stored]:
         remedy = f"{how_to_import(dataset)}. Or choose" if dataset.read else "Choose"
-        raise InputError(
+        raise MissingCells(
             f"This board needs cells that {dataset.name} lacks: {abridge(missing)}. "
             f"{remedy} from {abridge(stored)} with --cell."
         )

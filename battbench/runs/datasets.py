@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from battbench.cells.importing.options import ImportOptions
 
 
+class MissingCells(InputError):
+    """A data set, or some of its cells, has not been imported."""
+
+
 def describe_dataset(registry: Registry, name: str) -> Dataset:
     """A plugin's description, or a plain one for stored cells that no plugin claims."""
     if name in registry.datasets:
@@ -34,7 +38,7 @@ def open_store(registry: Registry, dataset: Dataset, parameters: Mapping[str, An
     if dataset.generate is None:
         store = Store.named(dataset.name)
         if not store.exists():
-            raise InputError(f"Data set {dataset.name!r} has not been imported. {how_to_import(dataset)}")
+            raise MissingCells(f"Data set {dataset.name!r} has not been imported. {how_to_import(dataset)}")
         for note in sorted({note for cell in store.cells().values() for note in cell.notes if GIVES_AWAY in note}):
             progress.warn(f"{dataset.name}: {note}")
         return store

@@ -15,6 +15,7 @@ from battbench.protocol.splits import split_marks
 from battbench.provenance import Code, digest, machine, trace
 from battbench.registry import Origin, Registry
 from battbench.runs.board import Board, build_board
+from battbench.runs.datasets import MissingCells
 from battbench.runs.energy import country
 from battbench.runs.lineup import FILTER_PREFIX, PERCENTILE, Lineup, look_up
 from battbench.runs.suite import ModelSpec, Suite
@@ -212,7 +213,13 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
     profiles = [(registry.profiles[name], _profile_source(registry, name)) for name in suite.profiles]
     runs: dict[str, Run] = {}
     for lineup in lineups:
-        board = build_board(registry, lineup.request, progress)
+        try:
+            board = build_board(registry, lineup.request, progress)
+        except MissingCells as error:
+            others = sorted({other.request.dataset.name for other in lineups} - {lineup.request.dataset.name})
+            if others:
+                raise MissingCells(f"{error} (or keep to other boards: --dataset {others[0]})") from None
+            raise
         choices = (product([spec], profiles, range(spec.seeds or suite.seeds)) for spec in lineup.models)
         for spec, profile, seed in chain.from_iterable(choices):
             run = Run(board, spec.name, spec.parameters, *with_filter(spec), suite.budget, *profile, seed, machine())

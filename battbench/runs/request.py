@@ -9,6 +9,7 @@ from battbench.progress import Progress
 from battbench.registry import Registry
 from battbench.runs.execute import run_suite
 from battbench.runs.lineup import Lineup, check_suite, look_up, set_model_parameters
+from battbench.runs.preview import Planned, preview
 from battbench.runs.suite import Suite, load_suite, parse_suite
 from battbench.tracking.record import Record
 
@@ -39,6 +40,13 @@ class Request:
     scheduler: str | None = None
 
     def carry_out(self, registry: Registry, progress: Progress) -> list[Record]:
+        suite, lineups = self._checked(registry, progress)
+        return run_suite(registry, suite, lineups, progress, force=self.force, jobs=self.jobs, scheduler=self.scheduler)
+
+    def preview(self, registry: Registry, progress: Progress) -> list[Planned]:
+        return list(preview(registry, *self._checked(registry, progress), progress, self.force))
+
+    def _checked(self, registry: Registry, progress: Progress) -> tuple[Suite, list[Lineup]]:
         if self.jobs < 1 or (self.jobs > 1 and self.scheduler):
             raise InputError("--jobs must be 1 or more, and a scheduler's workers set their own. Change or drop it.")
         suite = self._suite()
@@ -46,7 +54,7 @@ class Request:
         self._check_tuning(registry, lineups, progress)
         if chosen := self.parameters.get("model"):
             lineups = set_model_parameters(registry, lineups, chosen)
-        return run_suite(registry, suite, lineups, progress, force=self.force, jobs=self.jobs, scheduler=self.scheduler)
+        return suite, lineups
 
     def _check_tuning(self, registry: Registry, lineups: Sequence[Lineup], progress: Progress) -> None:
         tuned = dict.fromkeys(spec.name for lineup in lineups if lineup.search for spec in lineup.models)

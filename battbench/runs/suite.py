@@ -7,6 +7,10 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, ValidationError
 
 from battbench.errors import InputError, one_line, suggest, unknown
+from battbench.home import shipped
+
+SHIPPED = shipped("suites", "benchmarks")
+CLAIMS = SHIPPED / "claims.toml"
 
 
 class _Table(BaseModel):
@@ -50,9 +54,7 @@ _TABLES: dict[str, type[_Table]] = {"": Suite, "boards": BoardSpec, "models": Mo
 
 
 def shipped_suites() -> dict[str, Path]:
-    package = Path(__file__).parents[1]
-    folder = package / "suites" if (package / "suites").is_dir() else package.parent / "benchmarks"
-    return {file.stem: file for file in sorted(folder.glob("*.toml"))}
+    return {file.stem: file for file in sorted(SHIPPED.glob("*.toml")) if file != CLAIMS}
 
 
 def load_suite(name: str) -> Suite:
