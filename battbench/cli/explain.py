@@ -11,10 +11,6 @@ from battbench.errors import InputError
 
 app = typer.Typer()
 
-_SHORTEST_TIMEOUT_S = 600.0
-_SLOWER_BY = 5  # than the whole run was, before a fit of one fold counts as hung
-_MEMORY_SHARE = 0.8
-
 
 @app.command()
 def explain(
@@ -33,7 +29,7 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Show what a run's model relies on: SHAP values, tree importance and attention."""
-    from battbench.explaining.recall import find_record, plan_again
+    from battbench.runs.recall import find_record, plan_again
 
     for name, value in {"samples": samples, "seconds": seconds, "timeout": timeout, "memory-mb": memory_mb}.items():
         if value is not None and not value > 0:
@@ -45,15 +41,12 @@ def explain(
     run = plan_again(record, load_registry(plugin, progress), progress)
 
     from battbench.explaining.files import store
-    from battbench.explaining.refit import RefitFailed, refit, start_server
+    from battbench.explaining.refit import WORKER_IMPORTS, refit
     from battbench.explaining.terminal import explanation_tables
-    from battbench.runs.isolation import Limits
+    from battbench.runs.refitting import RefitFailed, limits_for, start_server
 
-    limits = Limits(
-        timeout or max(_SLOWER_BY * record.provenance.get("duration_s", 0), _SHORTEST_TIMEOUT_S),
-        memory_mb or int(_MEMORY_SHARE * run.machine["memory_gb"] * 1024),
-    )
-    with start_server(run) as server, progress.doing(f"Fitting the first fold of {run} again, and explaining it"):
+    limits, doing = limits_for(record, run, timeout, memory_mb), f"Fitting the first fold of {run} again"
+    with start_server(run, WORKER_IMPORTS) as server, progress.doing(f"{doing}, and explaining it"):
         try:
             explanation = refit(record, run, server, limits, samples, seconds, progress)
         except RefitFailed as failure:

@@ -10,7 +10,6 @@ import pytest
 from battbench import InputError
 from battbench.cells.store import Store
 from battbench.explaining.plots import figures
-from battbench.explaining.recall import find_record, plan_again
 from battbench.explaining.refit import refit
 from battbench.explaining.trees import tree_importance
 from battbench.progress import Progress
@@ -22,6 +21,7 @@ from battbench.runs.lineup import check_suite
 from battbench.runs.meters import Schedule
 from battbench.runs.order import make_order
 from battbench.runs.plan import plan_runs
+from battbench.runs.recall import find_record, plan_again
 from battbench.runs.scoring import score_outcome
 from battbench.runs.suite import parse_suite
 from battbench.tracking import disk

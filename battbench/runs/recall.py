@@ -16,7 +16,8 @@ from battbench.tracking.record import Record
 def find_record(prefix: str, progress: Progress) -> Record:
     """By its own id or its MLflow run's, or the start of either. A model's name stands for its newest finished run."""
     records = disk.stored(progress.warn)[::-1]
-    finished = [record for record in records if record.status == "ok"]
+    # A device's record was measured from another run's bundle, and no model was fitted for it.
+    finished = [record for record in records if record.status == "ok" and "bundle" not in record.provenance]
     if newest := next((record for record in finished if record.model == prefix), None):
         return newest
     found = [r for r in records if prefix and any((own or "").startswith(prefix) for own in (r.id, r.mlflow_run_id))]
@@ -26,12 +27,14 @@ def find_record(prefix: str, progress: Progress) -> Record:
         remedy = f"The newest are {_named(finished)}." if finished else "Make one with: battbench run quick"
         raise InputError(f"No run in {home()} has the id or model {prefix!r}. {remedy}")
     if found[0].status != "ok":
-        raise InputError(f"Run {found[0].id} has status {found[0].status}, so no model to explain. Choose another.")
+        raise InputError(f"Run {found[0].id} has status {found[0].status}, so it has no model. Choose another.")
+    if bundle := found[0].provenance.get("bundle"):
+        raise InputError(f"Run {found[0].id} was measured from a bundle. Name the run behind it: {bundle['run']}.")
     return found[0]
 
 
 def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
-    """Refuses unless the data and the code are as they were, since another model would be explained."""
+    """Refuses unless the data and the code are as they were, since the model would be another."""
     board = {
         "task": record.task,
         "dataset": record.dataset,
@@ -49,7 +52,7 @@ def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
         raise InputError(f"Run {record.id} cannot be made again. {error} If it had a --plugin, give it.") from error
     run = replace(plan_runs(registry, suite, lineups, progress)[-1], seed=record.seed)
     if changed := _what_changed(record, run):
-        raise InputError(f"{changed} changed since run {record.id}. Run it again, and explain the new run.")
+        raise InputError(f"{changed} changed since run {record.id}. Run it again, and name the new run.")
     return run
 
 
