@@ -96,7 +96,7 @@ class MlflowStore:
         return str(experiment.experiment_id)
 
     def _create_run(self, experiment: str, record: Record) -> Any:
-        fields = record.model_dump(include=set(Entry.model_fields) - {"metrics"}, exclude_none=True)
+        fields = record.model_dump(include=set(Entry.model_fields) - {"metrics", "cells"}, exclude_none=True)
         tags = {
             _TAG + name: (json.dumps(value) if name in _JSON_TAGS else str(value))[:_LONGEST_VALUE]
             for name, value in fields.items()

@@ -49,6 +49,10 @@ class Entry(BaseModel):
     fit_contended: bool = False
     """Other runs were fitting meanwhile, so ``fit_s`` may be high and the fit has no energy."""
     metrics: dict[str, float | None] = {}
+    cells: dict[str, dict[str, float | None]] = {}
+    """Scores of each test cell. From MLflow, only its headline and its number of samples."""
+    target: str = ""
+    """The task's kind of target."""
 
     @property
     def board_name(self) -> str:
@@ -72,8 +76,6 @@ class Record(Entry):
     """A hash of everything that the result depends on. An ``ok`` record is reused for an equal key."""
     cached: bool = False
     mlflow_run_id: str | None = None
-    cells: dict[str, dict[str, float | None]] = {}
-    """Scores of each test cell."""
     board_cells: list[str] = []
     """Every cell that the board was made from, the excluded ones too."""
     excluded: dict[str, str] = {}
@@ -87,6 +89,9 @@ class Record(Entry):
     tuning: list[dict[str, Any]] = []
     """For each fold of a tuned run: the chosen parameters, the Pareto set, and every trial."""
     provenance: dict[str, Any] = {}
+
+    def model_post_init(self, context: Any, /) -> None:
+        self.target = self.target or str(self.provenance.get("target", ""))
 
 
 def settings_text(settings: dict[str, Any]) -> str:
