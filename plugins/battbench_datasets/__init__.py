@@ -5,6 +5,7 @@ from battbench_datasets import downloads
 from battbench_datasets.matr_cells import SPLITS as MATR_SPLITS
 
 _MUTUA_TASKS = ("anomaly-paper", "thermal-soh-paper", "thermal-voltage-paper")
+_FORECASTS = ("soh-forecast", "soh-forecast-paper")
 
 
 @hookimpl
@@ -16,6 +17,7 @@ def battbench_datasets() -> list[Dataset]:
             summary="Simulated 2 Ah cells at 25, 35 and 45 °C, charged normally or fast. Needs no download.",
             parameters={"cells": 18, "seed": 0},
             simulated=True,
+            task_parameters={name: {"step_s": 4.0} for name in _FORECASTS},  # its charges take up to 95 minutes
         ),
         Dataset(
             "nasa",
@@ -56,7 +58,8 @@ def battbench_datasets() -> list[Dataset]:
             summary="19 1.2 Ah LFP cells on drive cycles at 25, 35 and 45 °C, with raw samples.",
             splits={"arbaoui": Split(["cell1", "cell2", "cell3"], [f"cell{n}" for n in (7, 8, 9, *range(13, 20))])},
             default_splits={"*": "arbaoui"},
-            task_parameters={"soh-partial": {"low_v": 3.3, "high_v": 3.5}},
+            # 1,500 points then hold 75 minutes, more than the mean of any cell's whole cycle (the paper's Table 3).
+            task_parameters={"soh-partial": {"low_v": 3.3, "high_v": 3.5}} | {n: {"step_s": 3.0} for n in _FORECASTS},
             citation=(
                 "S. Arbaoui, T. Mesbahi et al., Spiking Neural Networks for Accurate and Efficient State of Health "
                 "Estimation of Lithium-Ion Batteries Across Varying Temperatures."

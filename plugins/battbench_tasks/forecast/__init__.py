@@ -1,5 +1,39 @@
-"""Forecasting SOH from a run of charges."""
+"""Forecasting SOH from a run of charges, after Arbaoui et al. (SpikeSOH)."""
 
-from battbench import Task
+from battbench import Reads, Task
 
-TASKS: list[Task] = []
+_READS = Reads(
+    metadata=("ambient_temperature_c",),
+    cycles=("discharge_capacity_ah", "partial_discharge"),
+    samples=("test_time_second", "voltage_volt", "current_ampere", "temperature_t1_celsius"),
+)
+# The paper's X is the window and its Y the horizon. 1,500 points at 7.5 s hold a charge of three hours.
+_PARAMETERS = {"window": 10, "horizon": 5, "every": 1, "points": 1500, "step_s": 7.5}
+_SCORE = "battbench_tasks.forecast.scores:forecast_errors"
+
+TASKS = [
+    Task(
+        "soh-forecast",
+        "battbench_tasks.forecast.samples:measured",
+        inputs="battbench_tasks.forecast.samples:in_service",
+        summary="The next values of state of health, from a run of charges.",
+        target="vector",
+        unit="% of nominal capacity",
+        headline="mae",
+        parameters=_PARAMETERS,
+        reads=_READS,
+        score=_SCORE,
+    ),
+    Task(
+        "soh-forecast-paper",
+        "battbench_tasks.forecast.samples:smoothed",
+        summary="The same with the labels of Arbaoui et al., smoothed over 500 cycles, later ones included.",
+        target="vector",
+        unit="% of first capacity",
+        headline="mae",
+        parameters=_PARAMETERS,
+        reads=_READS,
+        score=_SCORE,
+        marks=("paper-protocol",),
+    ),
+]

@@ -1,0 +1,46 @@
+"""The delta encoder: a spike wherever a signal moves by its threshold or more from one point to the next."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from battbench import InputError
+
+_MEDIAN_OVER_DEVIATION = 0.6745  # of the size of normal noise
+_LEAST_THRESHOLD = 1e-6  # of a channel's range; less is single precision's noise
+
+
+class DeltaEncoder(nn.Module):
+    """From (batch, cycles, points, channels) to a row of 0 and 1 a sample, over its charges laid end to end."""
+
+    thresholds: Tensor
+
+    def __init__(self, thresholds: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("thresholds", thresholds)
+
+    def forward(self, curves: Tensor) -> Tensor:
+        signals = curves.flatten(1, 2)
+        return ((signals[:, 1:] - signals[:, :-1]).abs() >= self.thresholds).flatten(1).float()
+
+
+def noise(curves: Tensor) -> Tensor:
+    """Each channel's deviation from point to point, by the median. Padding, where no channel moves, does not count."""
+    steps = curves.diff(dim=2).abs().flatten(0, 2)
+    steps = steps[steps.amax(dim=1) > 0]
+    return steps.median(dim=0).values / _MEDIAN_OVER_DEVIATION if len(steps) else torch.zeros(curves.shape[-1])
+
+
+def fit_encoder(
+    curves: Tensor, columns: Sequence[str], given: Mapping[str, float | None], noise_multiple: float
+) -> DeltaEncoder:
+    """A channel without a threshold in ``given`` gets a multiple of its noise in ``curves``."""
+    for name, value in {**given, "noise_multiple": noise_multiple}.items():
+        if value is not None and not (isinstance(value, int | float) and value > 0):
+            raise InputError(f"The delta encoder cannot take {value!r} for {name}. Give a number above 0.")
+    thresholds = (noise_multiple * noise(curves)).clamp(min=_LEAST_THRESHOLD)
+    for index, name in enumerate(columns):
+        if value := given.get(name):
+            thresholds[index] = value
+    return DeltaEncoder(thresholds)

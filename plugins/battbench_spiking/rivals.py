@@ -1,0 +1,149 @@
+"""The four networks that Arbaoui et al. compare with SpikeSOH, after their Table 4."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from battbench_neural.network import Autoencoder, NetworkEstimator, Problem
+from battbench_neural.scaling import fit_scaler
+
+_CODE = 64  # numbers for each cycle
+
+
+class _CyclesAsChannels(nn.Module):
+    def forward(self, curves: Tensor) -> Tensor:
+        return curves.transpose(2, 3).flatten(1, 2)
+
+
+class _Recurrent(nn.Module):
+    """Recurrent layers one after another along the last axis, giving the last one's final output."""
+
+    def __init__(self, *layers: nn.RNNBase) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, signals: Tensor) -> Tensor:
+        steps = signals.permute(2, 0, 1)
+        for layer in self.layers:
+            steps, _ = layer(steps)
+        return steps[-1]
+
+
+class _Joined(nn.ModuleList):
+    def forward(self, inputs: Tensor) -> Tensor:
+        return torch.cat([branch(inputs) for branch in self], dim=1)
+
+
+def _convolution(inputs: int, filters: int, kernel: int, stride: int, pool: int) -> nn.Module:
+    convolution = nn.Conv1d(inputs, filters, kernel, stride, padding=kernel // 2)
+    return nn.Sequential(convolution, nn.ReLU(), nn.MaxPool1d(pool, ceil_mode=True))
+
+
+def _with_head(trunk: nn.Module, units: int, problem: Problem) -> nn.Module:
+    with torch.no_grad():
+        width = trunk(problem.sample[:1]).shape[1]
+    return nn.Sequential(trunk, nn.Linear(width, units), nn.ReLU(), nn.Linear(units, problem.outputs))
+
+
+def _channels(problem: Problem) -> int:
+    return problem.shape[0] * problem.shape[2]
+
+
+class _Rival(NetworkEstimator):
+    loss: str = "mae"
+    scaling: str = "min-max"
+
+
+class CnnLstm(_Rival):
+    learning_rate: float = 1e-3
+    pool: int = 4
+
+    def architecture(self, problem: Problem) -> nn.Module:
+        trunk = nn.Sequential(
+            _CyclesAsChannels(),
+            _convolution(_channels(problem), 64, 5, 3, self.pool),
+            _convolution(64, 128, 3, 1, self.pool),
+            nn.Dropout(0.2),
+            _Recurrent(nn.LSTM(128, 128, bidirectional=True), nn.LSTM(256, 64)),
+            nn.Dropout(0.3),
+        )
+        return _with_head(trunk, 64, problem)
+
+
+class TinyCnn(_Rival):
+    learning_rate: float = 5e-4
+    pool: int = 4
+
+    def architecture(self, problem: Problem) -> nn.Module:
+        first, second = _convolution(_channels(problem), 16, 15, 1, self.pool), _convolution(16, 32, 11, 1, self.pool)
+        return _with_head(nn.Sequential(_CyclesAsChannels(), first, second, nn.Flatten()), 64, problem)
+
+
+class GruCnn(_Rival):
+    learning_rate: float = 5e-4
+    pool: int = 4
+
+    def architecture(self, problem: Problem) -> nn.Module:
+        channels, stride = _channels(problem), 12
+        cnn = nn.Sequential(_convolution(channels, 64, 32, stride, self.pool), nn.Flatten())
+        span = min(stride * self.pool, problem.shape[1])
+        gru = nn.Sequential(nn.AvgPool1d(span), _Recurrent(nn.GRU(channels, 256)))
+        return _with_head(nn.Sequential(_CyclesAsChannels(), _Joined([cnn, gru])), 128, problem)
+
+
+class _WindowAutoencoder(Autoencoder):
+    def architecture(self, problem: Problem) -> nn.Module:
+        widths = [math.prod(problem.shape), 256, 128, 100, _CODE * problem.shape[0]]
+        encoder = nn.Sequential(nn.Flatten(), *_dense(widths))
+        return nn.Sequential(encoder, *_dense(widths[::-1]), nn.Unflatten(1, problem.shape))
+
+
+def _dense(widths: Sequence[int]) -> list[nn.Module]:
+    return [part for sizes in pairwise(widths) for part in (nn.Linear(*sizes), nn.ReLU())][:-1]
+
+
+class EncoderLstm(_Rival):
+    """An autoencoder learns the windows first. Its encoder is then frozen, and its decoder dropped."""
+
+    learning_rate: float = 1e-4
+    encoder_learning_rate: float = 1e-4
+    encoder_epochs: int = 50
+    encoder_steps: int | None = None
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        groups: Any = None,
+        columns: Sequence[str] | None = None,
+        auxiliary: Mapping[str, Any] | None = None,
+    ) -> Self:
+        # One seed gives both stages the same validation cells, and so the same scaling.
+        shared = ("scaling", "device", "random_state", "batch_size", "steps_per_epoch", "validation_fraction")
+        first = _WindowAutoencoder(
+            learning_rate=self.encoder_learning_rate,
+            max_epochs=self.encoder_epochs,
+            max_steps=self.encoder_steps,
+            patience=self.encoder_epochs,
+            decay="none",
+            **{name: getattr(self, name) for name in shared},
+        ).fit(X, groups, columns)
+        self._encoder = next(first.module_.children()).requires_grad_(False)
+        super().fit(X, y, groups, columns, auxiliary)
+        self.training_report_["encoder_loss"] = first.training_report_["training_loss"]
+        self.training_report_["trainable_parameters"] += sum(weight.numel() for weight in self._encoder.parameters())
+        return self
+
+    def architecture(self, problem: Problem) -> nn.Module:
+        encoder = self._encoder.cpu()
+        return nn.Sequential(
+            encoder,
+            fit_scaler(encoder(problem.sample).numpy(), "standard"),
+            nn.Unflatten(1, (_CODE, problem.shape[0])),
+            _Recurrent(nn.LSTM(_CODE, 64), nn.LSTM(64, 32)),
+            nn.Linear(32, problem.outputs),
+        )

@@ -1,0 +1,63 @@
+"""A sample is a run of charges that ends at cycle c. Its labels are the next SOH values measured after c."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import savgol_filter
+
+from battbench import Cell, InputError, Samples, Unsupported
+from battbench_tasks.forecast.views import Charges
+
+# The Savitzky-Golay filter that the authors' code runs over each cell's SOH.
+_SMOOTHED_CYCLES = 500
+_SMOOTHING_ORDER = 2
+
+
+def measured(cell: Cell, window: int, horizon: int, every: int, points: int, step_s: float) -> Samples:
+    return _samples(cell, 100 * _capacity_ah(cell) / cell.nominal_capacity_ah, window, horizon, every, points, step_s)
+
+
+def smoothed(cell: Cell, window: int, horizon: int, every: int, points: int, step_s: float) -> Samples:
+    """The paper's labels. Each depends on up to 250 later cycles; a shorter life becomes a single parabola."""
+    soh = _capacity_ah(cell)
+    if len(soh) <= _SMOOTHING_ORDER:
+        raise Unsupported("have too few capacities to smooth")
+    soh[:] = savgol_filter(100 * soh / soh.iloc[0], min(_SMOOTHED_CYCLES, len(soh)), _SMOOTHING_ORDER)
+    return _samples(cell, soh, window, horizon, every, points, step_s)
+
+
+def in_service(cell: Cell, window: int, horizon: int, every: int, points: int, step_s: float) -> Samples:
+    """Every cycle that ends a run of charges. ``every`` thins a board, and so does not apply."""
+    return _samples(cell, None, window, horizon, 1, points, step_s)
+
+
+def _capacity_ah(cell: Cell) -> "pd.Series[float]":
+    """Of the cycles that measured it. A discharge that was stopped early did not."""
+    cycles = cell.cycles.set_index("cycle")
+    whole = cycles.get("partial_discharge", 0) == 0
+    return cycles["discharge_capacity_ah"][(cycles["discharge_capacity_ah"] > 0) & whole].astype(float)
+
+
+def _samples(
+    cell: Cell, soh: "pd.Series[float] | None", window: int, horizon: int, every: int, points: int, step_s: float
+) -> Samples:
+    for name, value in {"window": window, "horizon": horizon, "every": every, "step_s": step_s}.items():
+        if value <= 0:
+            raise InputError(f"{name} must be above 0, not {value:g}")
+    if points < 2:
+        raise InputError(f"points must be 2 or more, not {points}")
+    charges = Charges.of(cell, points, step_s)
+    ends = np.arange(window - 1, len(charges.cycle), every)
+    if not len(ends):
+        raise Unsupported(f"have fewer than {window} charges")
+    left_out = {"no charge": len(cell.cycles) - len(charges.cycle), "too few charges before": window - 1}
+    if soh is None:
+        y = np.full((len(ends), horizon), np.nan)
+    else:
+        following = np.searchsorted(soh.index, charges.cycle[ends], side="right")
+        if not (labelled := following + horizon <= len(soh)).any():
+            raise Unsupported(f"are too short for a window of {window} and a horizon of {horizon}")
+        left_out["too few capacities after"] = int((~labelled).sum())
+        ends, y = ends[labelled], soh.to_numpy()[following[labelled, None] + np.arange(horizon)]
+    ambient_c = np.full(len(ends), np.nan if cell.ambient_temperature_c is None else cell.ambient_temperature_c, float)
+    info = {"ambient_temperature_c": ambient_c}
+    return Samples(charges.cycle[ends], y, **charges.views(window, ends), info=info, left_out=left_out)

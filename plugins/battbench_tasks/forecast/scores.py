@@ -1,0 +1,30 @@
+"""The five metrics of Arbaoui et al. (equations 4 to 8), over all samples and at each ambient temperature."""
+
+import numpy as np
+
+from battbench.protocol import Predictions, regression_metrics
+
+_Z_95 = 1.96
+
+
+def forecast_errors(predictions: Predictions) -> dict[str, float]:
+    errors = predictions.y_pred - predictions.y_true
+    metrics = regression_metrics(predictions) | _of_errors(errors)
+    ambient_c = predictions.info["ambient_temperature_c"].round()
+    for degrees in np.unique(ambient_c[np.isfinite(ambient_c)]):
+        there = _of_errors(errors[ambient_c == degrees])
+        metrics |= {f"{name}_at_{int(degrees)}c": value for name, value in there.items()}
+    return metrics
+
+
+def _of_errors(errors: np.ndarray) -> dict[str, float]:
+    """``error_ci95`` is the half-width of the paper's interval, which takes the errors as independent."""
+    mse, spread = float(np.mean(errors**2)), float(errors.std())
+    return {
+        "mae": float(np.abs(errors).mean()),
+        "rmse": mse**0.5,
+        "mse": mse,
+        "error_mean": float(errors.mean()),
+        "error_std": spread,
+        "error_ci95": _Z_95 * spread / errors.size**0.5,
+    }
