@@ -23,19 +23,31 @@ _SPACES = {
     "plsr": "latent",
     "lof": "lof",
 }
+_EXPORTERS = {
+    **dict.fromkeys(("ridge", "svr", "random-forest", "extra-trees", "gradient-boosting"), "regressor"),
+    **dict.fromkeys(("severson-variance", "severson-discharge", "severson-full"), "severson"),
+    **dict.fromkeys(("pcr", "plsr"), "curve_regression"),
+    **{name: name.replace("-", "_") for name in ("mean", "coulomb-count", "mean-life", "linear-fade", "xgboost")},
+    **{name: name.replace("-", "_") for name in ("random-score", "mad-rule", "isolation-forest")},
+}
 
 
 def _space(name: str) -> str | None:
     return f"battbench_classical.spaces:{_SPACES[name]}" if name in _SPACES else None
 
 
+def _exporter(name: str) -> str | None:
+    return f"battbench_classical.exporters:{_EXPORTERS[name]}" if name in _EXPORTERS else None
+
+
 def _estimator(name: str, build: str, summary: str, **options: Any) -> Estimator:
-    return Estimator(name, f"battbench_classical.{build}", summary=summary, search_space=_space(name), **options)
+    options |= {"search_space": _space(name), "exporter": _exporter(name)}
+    return Estimator(name, f"battbench_classical.{build}", summary=summary, **options)
 
 
 @hookimpl
 def battbench_detectors() -> list[Detector]:
-    return [replace(detector, search_space=_space(detector.name)) for detector in DETECTORS]
+    return [replace(each, search_space=_space(each.name), exporter=_exporter(each.name)) for each in DETECTORS]
 
 
 @hookimpl
@@ -73,5 +85,5 @@ def battbench_estimators() -> list[Estimator]:
         ),
         _estimator("pcr", "latent:pcr", "Principal component regression on curves.", view="curves", paper=_ATTIA),
         _estimator("plsr", "latent:plsr", "Partial least squares on curves.", view="curves", paper=_ATTIA),
-        *LIFE_ESTIMATORS,
+        *(replace(each, exporter=_exporter(each.name)) for each in LIFE_ESTIMATORS),
     ]

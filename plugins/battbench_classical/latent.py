@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from battbench_classical.regressor import Regressor, validation_folds
 
 _COMPONENTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20)
-_CYCLE_10 = 8  # the cycle-life task's curves start at cycle 2
+CYCLE_10 = 8  # the cycle-life task's curves start at cycle 2
 
 
 class CurveRegression:
@@ -25,7 +25,7 @@ class CurveRegression:
         self.log_target = log_target
 
     def fit(self, X: Any, y: np.ndarray, groups: np.ndarray | None = None, columns: Sequence[str] = ()) -> Self:
-        self.difference_ = list(columns) == ["discharge_capacity_ah"] and X.shape[1] > _CYCLE_10 + 1
+        self.difference_ = list(columns) == ["discharge_capacity_ah"] and X.shape[1] > CYCLE_10 + 1
         inputs, groups = self._inputs(X), np.arange(len(y)) if groups is None else groups
         fewest_rows = min((len(train) for train, _ in validation_folds(groups)), default=len(y))
         possible = [count for count in _COMPONENTS if count < min(fewest_rows, inputs.shape[1])] or [1]
@@ -37,7 +37,7 @@ class CurveRegression:
         return self.regressor_.predict(self._inputs(X))
 
     def _inputs(self, X: Any) -> np.ndarray:
-        curve = X[:, -1] - X[:, _CYCLE_10] if self.difference_ else X[:, -1]
+        curve = X[:, -1] - X[:, CYCLE_10] if self.difference_ else X[:, -1]
         return np.asarray(curve, float).reshape(len(X), -1)
 
 

@@ -52,6 +52,7 @@ ESTIMATORS = [
         },
         paper=_PAPER,
         search_space=f"battbench_neural.smartbatt.spaces:{space}",
+        exporter="battbench_neural.smartbatt.exporters:hybrid" if build.startswith("hybrids:") else None,
     )
     for name, build, space, sizes, summary in _VARIANTS
 ]

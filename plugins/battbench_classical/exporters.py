@@ -1,0 +1,65 @@
+"""Each classical model's ``predict`` or ``anomaly_score`` again, as a graph for the edge profiles."""
+
+from typing import Any
+
+import numpy as np
+
+from battbench import Unsupported
+from battbench_classical.latent import CYCLE_10
+from battbench_classical.regressor import Regressor
+from battbench_hardware.edge.graph import Tensor
+from battbench_hardware.edge.parts import through
+
+
+def mean(model: Any, x: Tensor) -> Tensor:
+    zeros = x.op("Shape", dtype=np.int64, end=1).op("ConstantOfShape", dtype=np.float32)
+    return zeros.astype(np.int64).look_up(model.answer_[None])
+
+
+def coulomb_count(model: Any, x: Tensor) -> Tensor:
+    return model.factor_ * x["charge_percent"]
+
+
+def mean_life(model: Any, x: Tensor) -> Tensor:
+    return (model.life_ - x["cycle_count"]).maximum(0)
+
+
+def linear_fade(model: Any, x: Tensor) -> Tensor:
+    margin, fade = x["margin_percent"], x["fade_percent_per_cycle"]
+    without_fade = (margin > 0).astype(x.dtype) * model.longest_
+    return (fade > 0).op("Where", margin / fade, without_fade, dtype=x.dtype).maximum(0).minimum(model.longest_)
+
+
+def regressor(model: Any, x: Tensor) -> Tensor:
+    """A ``Regressor``, or the plain classifier that its builder gives for classes."""
+    if not isinstance(model, Regressor):
+        return through(model, x)
+    target = model.centre_ + model.scale_ * through(model.estimator_, x)
+    return 10**target if model.log_target_ else target
+
+
+def xgboost(model: Any, x: Tensor) -> Tensor:
+    if isinstance(model, Regressor):
+        return regressor(model, x)
+    return through(model.classifier, x).look_up(model.classes_)
+
+
+def severson(model: Any, x: Tensor) -> Tensor:
+    return 10 ** through(model.pipeline_, x[model.features])
+
+
+def curve_regression(model: Any, x: Tensor) -> Tensor:
+    curve = x.take(-1) - x.take(CYCLE_10) if model.difference_ else x.take(-1)
+    return regressor(model.regressor_, curve.op("Flatten"))
+
+
+def random_score(model: Any, x: Tensor) -> Tensor:
+    raise Unsupported("its score is a BLAKE2 hash of the sample's bytes, for which ONNX has no operator")
+
+
+def mad_rule(model: Any, x: Tensor) -> Tensor:
+    return ((x.astype(float) - model.median_).op("Abs") / model.scale_).reduce("Max")
+
+
+def isolation_forest(model: Any, x: Tensor) -> Tensor:
+    return model.forest_.offset_ - through(model.forest_, x)

@@ -1,0 +1,87 @@
+"""The profile ``edge``: a fitted model becomes one graph, which must then give the model's own answers."""
+
+import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import onnx
+import pandas as pd
+
+from battbench import Detector, Fitted, Unsupported
+from battbench_hardware.edge.graph import Graph, Tensor
+from battbench_hardware.edge.networks import is_network
+from battbench_hardware.edge.parts import through
+from battbench_hardware.edge.rows import row_by_row
+from battbench_hardware.edge.runtime import Exported, memory_cap_mb
+
+# The graph is tried on the example times each of these, since a trace is right on the example itself in any case.
+_PROBES = (0.97, 1.02, 1.05)
+_TOLERANCE = 1e-3
+_REASON_LENGTH = 200
+
+
+def prepare(fitted: Fitted) -> Exported:
+    memory_cap_mb()
+    probes = _probes(fitted.example)
+    native = np.asarray(fitted.predict(probes.copy()), float)
+    with refusing("exported to ONNX", " Give its description an exporter"):
+        serialised = _serialised(fitted, native.shape[1:])
+        with suppress(Exception):  # whatever is wrong shows again below
+            if _agree((exported := Exported(serialised))(probes), native):
+                return exported
+        # A trace keeps the batch size of its example wherever the model asked for ``len(batch)``.
+        exported = Exported(row_by_row(onnx.load_from_string(serialised)).SerializeToString())
+        if not _agree(exported(probes), native):
+            raise Unsupported("the graph gives other answers than the model, so some step is missing from it")
+        return exported
+
+
+@contextmanager
+def refusing(done: str, remedy: str = "") -> Iterator[None]:
+    """Converters fail in many ways, and none of them is a fault of the run."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        text = " ".join(str(error).split()).rstrip(".")
+        cause = text if isinstance(error, Unsupported) else f"{type(error).__name__}: {text[:_REASON_LENGTH]}"
+        raise Unsupported(f"the model cannot be {done}: {cause}.{remedy}") from error
+
+
+def _serialised(fitted: Fitted, shape: tuple[int, ...]) -> bytes:
+    graph, exporter = Graph(fitted.example), fitted.description.exporter
+    if exporter is None:
+        result: Any = _generic(fitted, graph.input)
+    else:
+        result = (pkgutil.resolve_name(exporter) if isinstance(exporter, str) else exporter)(fitted.model, graph.input)
+    if isinstance(result, Tensor):
+        result = graph.finish(result, shape)
+    if not isinstance(result, bytes | onnx.ModelProto):
+        raise Unsupported(f"its exporter gave a {type(result).__name__}, not a Tensor, an ONNX model or its bytes")
+    return result if isinstance(result, bytes) else result.SerializeToString()
+
+
+def _generic(fitted: Fitted, x: Tensor) -> Tensor:
+    if is_network(network := getattr(fitted.model, "network_", None)):
+        return through(network, x)
+    answers = through(fitted.model, x)
+    # scikit-learn's scores are higher for the more normal.
+    return -answers if isinstance(fitted.description, Detector) and not is_network(fitted.model) else answers
+
+
+def _probes(example: Any) -> Any:
+    values = np.concatenate([np.asarray(example) * factor for factor in _PROBES])
+    return pd.DataFrame(values, columns=example.columns) if isinstance(example, pd.DataFrame) else values
+
+
+def _agree(answers: np.ndarray, native: np.ndarray) -> bool:
+    """On most rows: rounding may carry one across a tree's split or a neuron's threshold."""
+    if answers.size != native.size:
+        return False
+    answers, native = answers.reshape(len(native), -1), native.reshape(len(native), -1)
+    size = np.abs(native[np.isfinite(native)]).max(initial=0)
+    close = np.isclose(answers, native, rtol=0, atol=_TOLERANCE * size + 1e-6, equal_nan=True)
+    return bool(close.all(axis=1).mean() > 0.5)

@@ -1,0 +1,154 @@
+"""Fitted parts of a model as pieces of a graph: scikit-learn's, XGBoost's and torch's.
+
+Common parts are written out, in the precision that scikit-learn uses. skl2onnx converts the rest, in single precision.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from skl2onnx import to_onnx
+from skl2onnx.common.data_types import FloatTensorType
+from skl2onnx.common.exceptions import MissingConverter, MissingShapeCalculator
+from sklearn import (
+    base,
+    cross_decomposition,
+    decomposition,
+    ensemble,
+    linear_model,
+    neighbors,
+    preprocessing,
+    svm,
+    tree,
+)
+from sklearn.multioutput import MultiOutputRegressor
+from sklearn.pipeline import Pipeline
+
+from battbench import Unsupported
+from battbench_hardware.edge import networks, trees
+from battbench_hardware.edge.graph import ML, ML_OPSET, OPSET, Tensor
+
+_LOF_FLOOR = 1e-10  # scikit-learn adds this to a mean distance
+
+
+def through(part: Any, x: Tensor) -> Tensor:
+    """What a fitted part makes of ``x``: a transformer's ``transform``, an estimator's ``predict``, an outlier
+    detector's ``score_samples``, or a torch module's output. A single value may come as a column.
+    """
+    if networks.is_network(part):
+        return networks.traced(part, x)
+    if type(part) is Pipeline:
+        for _, step in part.steps:
+            x = x if step in (None, "passthrough") else through(step, x)
+        return x
+    if type(part).__module__ == "xgboost.sklearn":
+        return trees.xgboost(part, x)
+    if type(part).__module__.startswith("sklearn.") and hasattr(part, "best_estimator_"):
+        return through(part.best_estimator_, x)
+    # By exact type, since a subclass may compute something else.
+    return _WRITTEN.get(type(part), _converted)(part, x.astype(float))
+
+
+def _converted(part: Any, x: Tensor) -> Tensor:
+    unknown = Unsupported(f"there is no converter for {type(part).__name__}")
+    if not isinstance(part, base.BaseEstimator) or not hasattr(part, "n_features_in_"):
+        raise unknown
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            model = to_onnx(
+                part,
+                initial_types=[("samples", FloatTensorType([None, part.n_features_in_]))],
+                target_opset={"": OPSET, ML: ML_OPSET},
+                options={"zipmap": False} if base.is_classifier(part) and hasattr(part, "predict_proba") else None,
+            )
+    except (MissingConverter, MissingShapeCalculator):
+        raise unknown from None
+    if base.is_outlier_detector(part):  # its outputs are a label and decision_function
+        return x.graph.include(model, x, output=1).astype(float) + part.offset_
+    answers = x.graph.include(model, x)
+    return answers if base.is_classifier(part) else answers.astype(float)
+
+
+def _standard_scaler(part: Any, x: Tensor) -> Tensor:
+    return (x - (part.mean_ if part.with_mean else 0)) / (part.scale_ if part.with_std else 1)
+
+
+def _robust_scaler(part: Any, x: Tensor) -> Tensor:
+    return (x - (part.center_ if part.with_centering else 0)) / (part.scale_ if part.with_scaling else 1)
+
+
+def _min_max_scaler(part: Any, x: Tensor) -> Tensor:
+    x = x * part.scale_ + part.min_
+    return x.maximum(part.feature_range[0]).minimum(part.feature_range[1]) if part.clip else x
+
+
+def _pca(part: Any, x: Tensor) -> Tensor:
+    components = (x - part.mean_).linear(part.components_.T)
+    return components / np.sqrt(part.explained_variance_) if part.whiten else components
+
+
+def _linear(part: Any, x: Tensor) -> Tensor:
+    scores = x.linear(np.atleast_2d(part.coef_).T) + part.intercept_
+    return trees.choose_class(scores, part.classes_) if base.is_classifier(part) else scores
+
+
+def _squared_distances(x: Tensor, points: np.ndarray) -> Tensor:
+    """(batch, points). They are measured from the points' centre, so that the three terms cancel less."""
+    centre = points.mean(axis=0)
+    x, points = x - centre, points - centre
+    return x @ (-2 * points.T) + np.square(points).sum(axis=1) + x.reduce("SumSquare", keepdims=True)
+
+
+def _svr(part: Any, x: Tensor) -> Tensor:
+    if not len(part.support_):
+        return x.take([0]) * 0 + part.intercept_
+    if part.kernel != "rbf":
+        return _converted(part, x)
+    return (_squared_distances(x, part.support_vectors_) * -part._gamma).op("Exp") @ part.dual_coef_.T + part.intercept_
+
+
+def _local_outlier_factor(part: Any, x: Tensor) -> Tensor:
+    if part.effective_metric_ != "euclidean":
+        return _converted(part, x)
+    graph = x.graph
+    inputs = [_squared_distances(x, part._fit_X), graph.constant([part.n_neighbors_])]
+    squares, nearest = graph.node("TopK", inputs, outputs=2, largest=0).output
+    distances, rows = Tensor(graph, squares, x.dtype).maximum(0).op("Sqrt"), Tensor(graph, nearest, np.dtype(np.int64))
+    reach = distances.maximum(rows.look_up(part._distances_fit_X_[:, part.n_neighbors_ - 1]))
+    return -rows.look_up(part._lrd).reduce("Mean") * (reach.reduce("Mean") + _LOF_FLOOR)
+
+
+def _each_output(part: Any, x: Tensor) -> Tensor:
+    first, *others = (through(member, x).reshape(-1, 1) for member in part.estimators_)
+    return first.join(*others)
+
+
+def _gradient_boosting(part: Any, x: Tensor) -> Tensor:
+    return trees.gradient_boosting(part, x) if part.init in (None, "zero") else _converted(part, x)
+
+
+_LINEAR = "LinearRegression Ridge RidgeCV Lasso LassoCV ElasticNet ElasticNetCV RidgeClassifier LogisticRegression"
+_FORESTS = (
+    tree.DecisionTreeRegressor,
+    tree.DecisionTreeClassifier,
+    ensemble.RandomForestRegressor,
+    ensemble.RandomForestClassifier,
+    ensemble.ExtraTreesRegressor,
+    ensemble.ExtraTreesClassifier,
+)
+_WRITTEN: dict[type, Callable[[Any, Tensor], Tensor]] = {
+    preprocessing.StandardScaler: _standard_scaler,
+    preprocessing.RobustScaler: _robust_scaler,
+    preprocessing.MinMaxScaler: _min_max_scaler,
+    decomposition.PCA: _pca,
+    cross_decomposition.PLSRegression: lambda part, x: _linear(part, x - part._x_mean),
+    svm.SVR: _svr,
+    neighbors.LocalOutlierFactor: _local_outlier_factor,
+    MultiOutputRegressor: _each_output,
+    ensemble.GradientBoostingRegressor: _gradient_boosting,
+    ensemble.GradientBoostingClassifier: _gradient_boosting,
+    ensemble.IsolationForest: trees.isolation_forest,
+    **{getattr(linear_model, name): _linear for name in _LINEAR.split()},
+    **dict.fromkeys(_FORESTS, trees.forest),
+}

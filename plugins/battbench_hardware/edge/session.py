@@ -1,0 +1,39 @@
+"""ONNX Runtime on one thread. It needs only numpy and onnxruntime, since it is also run as a script.
+
+``python session.py GRAPH.onnx SAMPLE.npy`` loads and runs a graph, and prints the process's peak memory in bytes.
+"""
+
+import os
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read on import
+
+import numpy as np
+import onnxruntime
+
+_ONLY_FATAL = 4  # errors come as exceptions too
+
+
+def open_session(graph: bytes | str) -> Any:
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = _ONLY_FATAL
+    return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+
+def _peak_bytes() -> int:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts from the parent's
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+if __name__ == "__main__":
+    session = open_session(sys.argv[1])
+    for _ in range(2):  # the second call allocates by the plan that the first one made
+        session.run(None, {session.get_inputs()[0].name: np.load(sys.argv[2])})
+    print(_peak_bytes())
