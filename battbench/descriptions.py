@@ -89,7 +89,7 @@ class Detector(Model):
 
 @dataclass(frozen=True)
 class Policy(Model):
-    """A model that acts on a simulated cell. It matches only tasks whose target is ``"policy"``."""
+    """A model with ``act(observations)``, and if it learns ``fit(env)``, for tasks whose target is ``"policy"``."""
 
     targets: Sequence[str] = field(default=("policy",), init=False)
 
@@ -187,6 +187,10 @@ class Task(Description):
     """None hands over the whole cell."""
     score: Late | None = None
     """Takes ``Predictions`` and returns metrics by name, or raises ``Unsupported``. The default suits ``target``."""
+    environment: str | None = None
+    """For a policy target, as ``"module:name"``: takes training rows of ``features``, and returns what ``fit`` gets."""
+    play: str | None = None
+    """Likewise: takes a policy's ``act`` and test rows, and returns each row's actions, which ``score`` replays."""
     marks: Sequence[str] = ()
     """Caveats shown with every figure, such as ``"injected"`` or ``"paper-protocol"``."""
     filter_test_cells: bool = False
@@ -197,6 +201,11 @@ class Task(Description):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_choices("target", [self.target], TARGETS)
+        playable = isinstance(self.environment, str) and isinstance(self.play, str) and self.score
+        if self.target == "policy" and not playable:
+            raise InputError(
+                f'Task {self.name!r} cannot run a policy. Give it score, and environment and play as "module:name".'
+            )
         if (self.filter_test_cells or self.score_training_cells) and "paper-protocol" not in self.marks:
             raise InputError(f'Task {self.name!r} is leaky. Give it marks=("paper-protocol",).')
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from battbench.conformance import policies
 from battbench.conformance.problems import Problem, easy_problem
 from battbench.conformance.verdicts import Verdict, require, verdict
 from battbench.descriptions import Model
@@ -22,11 +23,11 @@ from battbench.runs import adapters
 _LEARNED = {"value": ("r2", 0.5), "vector": ("r2", 0.5), "class": ("accuracy", 0.6), "anomaly": ("roc_auc", 0.8)}
 
 
-def checks(_: Registry, model: Model) -> Iterator[Verdict]:
+def checks(registry: Registry, model: Model) -> Iterator[Verdict]:
     for target in model.targets:
         suffix = f" ({target})" if len(model.targets) > 1 else ""
-        if target not in _LEARNED:
-            yield f"output{suffix}", "skipped", f"There is no easy problem for a target of kind {target}."
+        if target == "policy":
+            yield from policies.checks(registry, model)
             continue
         with tempfile.TemporaryDirectory() as folder:
             trial = _Trial(model, target, easy_problem(model.view, target, model.columns, Path(folder)))

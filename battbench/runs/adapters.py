@@ -26,8 +26,8 @@ def build_model(description: Model, parameters: Mapping[str, Any], seed: int, ta
         torch.manual_seed(seed)
     offered = {"random_state": seed, "target": target, "device": device}
     model = build(**{**_named_by(build, offered), **parameters})
-    if not hasattr(model, "fit"):
-        raise ModelFault(f"The builder gave a {type(model).__name__}, which has no fit method. Return the model.")
+    if not hasattr(model, method := "act" if target == "policy" else "fit"):
+        raise ModelFault(f"The builder gave a {type(model).__name__}, which has no {method} method. Return the model.")
     if target == "anomaly" and getattr(model, "novelty", None) is False:
         model.novelty = True  # scikit-learn's LocalOutlierFactor otherwise refuses to score new samples
     return model
@@ -40,8 +40,8 @@ def fit_call(model: Any, inputs: Any, labels: np.ndarray | None, offered: Mappin
 
 
 def predictor(model: Any, target: str) -> Callable[[Any], Any]:
-    """``predict``, or for a detector a function whose higher scores are more anomalous."""
-    method = "anomaly_score" if target == "anomaly" else "predict"
+    """``predict``, a policy's ``act``, or for a detector a function whose higher scores are more anomalous."""
+    method = {"anomaly": "anomaly_score", "policy": "act"}.get(target, "predict")
     if hasattr(model, method):
         return getattr(model, method)
     if target == "anomaly":

@@ -49,6 +49,7 @@ def make_job(order: Order, part: Part, fold: Fold, measured: bool) -> tuple[Job,
         fit_threads=max(machine()["cores"] // order.sharers, 1) if order.sharers > 1 else None,
         schedule=schedule_for(order.budget) if measured else None,
         is_filter=order.filter is not None and part is order.filter.part,
+        simulation=replace(part.simulation, rows=take(test.inputs, shuffle)) if part.simulation else None,
     )
     return job, replace(train, inputs=None), replace(test, inputs=None), shuffle
 

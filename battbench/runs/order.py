@@ -11,6 +11,7 @@ from battbench.protocol.splits import Fold
 from battbench.provenance import digest
 from battbench.runs.isolation import Limits
 from battbench.runs.plan import Chosen, Plugged, Run
+from battbench.runs.policies import Simulation
 from battbench.runs.worker import Failure, Result
 from battbench.tuning.search import Search
 
@@ -23,6 +24,7 @@ class Part:
     parameters: dict[str, Any]
     target: str
     view: ViewOnDisk
+    simulation: Simulation | None = None
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> "Part":
         return replace(self, parameters={**self.parameters, **parameters})
@@ -114,4 +116,5 @@ def _part(run: Run, chosen: Chosen, target: str) -> Part:
     board, view = run.board, chosen.description.view
     cells = {name: (cell.folder, (cell.columns or {})[view]) for name, cell in board.cells.items()}
     on_disk = ViewOnDisk(view, board.columns[view], cells, stratify=board.request.task.target == "class")
-    return Part(chosen.source, chosen.parameters, target, on_disk)
+    simulation = Simulation.of(board.request.task) if target == "policy" else None
+    return Part(chosen.source, chosen.parameters, target, on_disk, simulation)

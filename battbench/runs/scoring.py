@@ -85,7 +85,8 @@ def _add_costs(record: Record, outcome: Outcome, contended: bool) -> None:
         (sum(energy.get(name, 0) for _, energy in fits) / len(results) or None) if metered else None
         for name in ("processor_j", "memory_j", "co2_g")
     )
-    predicting_co2_g = fmean(len(result.predictions) for result in results) * (first.costs["co2_per_sample_g"] or 0)
+    count = np.size if record.provenance["target"] == "policy" else len  # a policy's costs are per decision
+    predicting_co2_g = fmean(count(result.predictions) for result in results) * (first.costs["co2_per_sample_g"] or 0)
     record.metrics |= {
         **first.costs,
         "fit_s": total_s / len(results),

@@ -20,6 +20,7 @@ from battbench.runs import adapters
 from battbench.runs.cores import pinned_to, thread_limit
 from battbench.runs.energy import EnergyMeter, Reading, country
 from battbench.runs.meters import MemoryMeter, Schedule, measure_inference, model_bytes
+from battbench.runs.policies import Simulation, decides_alone
 from battbench.tuning.search import SpaceFault
 
 _CURVES_BATCH = 256
@@ -47,6 +48,8 @@ class Job:
     schedule: Schedule | None = None
     """Given for the one fold on which inference is measured."""
     is_filter: bool = False
+    simulation: Simulation | None = None
+    """For a policy. Once it is fitted, ``test_inputs`` are the observations that it meets."""
     instead: Callable[[Model], Any] | None = None
     """Takes the place of fitting, for a plugin's code that needs no data. What it returns are the findings."""
     afterwards: Callable[[Fitted, "Job", np.ndarray], Any] | None = None
@@ -161,7 +164,10 @@ class _Worker:
         with thread_limit(job.fit_threads):
             model = adapters.build_model(description, job.parameters, job.seed, job.target, device)
             example = _rows(job.train_inputs, slice(1))
-            fit = adapters.fit_call(model, job.train_inputs, job.train_labels, job.fit_keywords)
+            if job.simulation:
+                fit = job.simulation.fit_call(model, job.train_inputs)
+            else:
+                fit = adapters.fit_call(model, job.train_inputs, job.train_labels, job.fit_keywords)
             self._enter(FITTING)
             with self._energy.window() as self._fit_energy:
                 start = perf_counter()
@@ -169,6 +175,10 @@ class _Worker:
                 self._fit_s = perf_counter() - start
         self._enter(_PREDICTING)
         self._fitted = Fitted(description, model, adapters.predictor(model, job.target), example)
+        if job.simulation:
+            with thread_limit(job.fit_threads):
+                self._job = replace(job, test_inputs=job.simulation.observations(self._fitted.predict))
+            self._fitted = replace(self._fitted, example=_rows(self._job.test_inputs, slice(1)))
 
     @cached_property
     def _native(self) -> "_Answers":
@@ -242,6 +252,9 @@ class _Answers:
 
 
 def _answer(predict: Callable[[Any], Any], job: Job) -> _Answers:
+    if job.simulation:
+        actions = job.simulation.actions(predict)
+        return _Answers(actions, None, not decides_alone(predict, job.test_inputs[:_SINGLE_SAMPLES]))
     # Alone first, before the model has seen the rest of the batch.
     count = min(len(job.test_inputs), _PROBED_SAMPLES)
     alone = _predict_all(predict, take(job.test_inputs, slice(count)), job, batch_size=1)

@@ -14,6 +14,7 @@ _NAME = re.compile(r"[a-z]([a-z0-9_-]{0,48}[a-z0-9])?")
 _KINDS = {
     "estimator": ("estimator", "--task soh-partial --dataset fleet --model $name --model mean"),
     "detector": ("detector", "--task anomaly --dataset fleet --model $name --model random-score"),
+    "policy": ("policy", "--task charging --dataset fleet --model $name --model constant-current"),
     "dataset": ("dataset", "--task cycle-life --dataset $name --model ridge --model mean"),
     "hardware-profile": ("hardware_profile", "--task cycle-life --dataset fleet --model ridge --profile $name"),
 }

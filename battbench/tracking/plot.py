@@ -24,6 +24,8 @@ def plot_predictions(record: Record, predictions: Path, picture: Path) -> None:
         _scores(axes, table)
     elif target == "class":
         _confusion(axes, table, record.provenance.get("classes", []))
+    elif target == "policy":
+        _by_cell(axes, record)
     else:
         _parity(axes, table.iloc[:: len(table) // _MOST_POINTS + 1], record.unit)
     score = record.metrics.get(record.headline)
@@ -66,6 +68,15 @@ def _parity(axes: Axes, table: pd.DataFrame, unit: str) -> None:
     suffix = f" ({unit})" if unit else ""
     axes.set_xlabel(f"true{suffix}", parse_math=False)
     axes.set_ylabel(f"predicted on held-out cells{suffix}", parse_math=False)
+
+
+def _by_cell(axes: Axes, record: Record) -> None:
+    """A policy's actions have no truth to be drawn against."""
+    scores = [cell.get(record.headline) for cell in record.cells.values()]
+    axes.barh([cell.replace("$", r"\$") for cell in record.cells], np.array(scores, float))
+    axes.invert_yaxis()
+    axes.tick_params("y", labelsize=min(9, max(300 / len(scores), 4)))
+    axes.set_xlabel(record.unit or record.headline, parse_math=False)
 
 
 def _scores(axes: Axes, table: pd.DataFrame) -> None:

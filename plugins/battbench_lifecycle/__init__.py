@@ -1,8 +1,14 @@
 """Studies on the simulated cell."""
 
-from battbench import Policy, hookimpl
+from battbench import Policy, Task, hookimpl
+from battbench_lifecycle import charging
+
+
+@hookimpl
+def battbench_tasks() -> list[Task]:
+    return [charging.TASK]
 
 
 @hookimpl
 def battbench_policies() -> list[Policy]:
-    return []
+    return charging.POLICIES
