@@ -23,7 +23,7 @@ def thread_limit(limit: int | None) -> Iterator[None]:
 
 @contextmanager
 def pinned_to(cores: int | None) -> Iterator[None]:
-    """Every thread of the process, so that a pool which ignores its limit gains nothing. macOS cannot pin."""
+    """Every thread and child process, so that a pool which ignores its limit gains nothing. macOS cannot pin."""
     if not cores or not hasattr(os, "sched_setaffinity"):
         yield
         return
@@ -36,6 +36,8 @@ def pinned_to(cores: int | None) -> Iterator[None]:
 
 
 def _allow(cores: set[int]) -> None:
-    for thread in psutil.Process().threads():
-        with suppress(ProcessLookupError):
-            os.sched_setaffinity(thread.id, cores)
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with suppress(psutil.Error):
+            for thread in process.threads():
+                with suppress(ProcessLookupError, PermissionError):
+                    os.sched_setaffinity(thread.id, cores)

@@ -33,21 +33,34 @@ def _countries() -> list[str]:
 @dataclass
 class Reading:
     processor_j: float = 0.0
+    """With the GPU's, where one is metered."""
     memory_j: float = 0.0
     """CodeCarbon's flat estimate, which depends on time alone."""
     co2_g: float = 0.0
-    """Of the processor's energy."""
+    """Of ``processor_j``."""
+    gpu_j: float = 0.0
 
 
 class EnergyMeter:
-    """Reads hardware counters where there are any, and otherwise estimates from this process's CPU time."""
+    """Reads hardware counters where there are any, and otherwise estimates from this process's CPU time.
+
+    A profile that runs on a GPU puts its NVML index in BATTBENCH_METERED_GPU. If NVML has no such GPU, only memory
+    is read: the processor's energy alone would flatter the model.
+    """
 
     def __init__(self) -> None:
-        self._tracker = _offline_tracker()
+        self._gpu = os.environ.get("BATTBENCH_METERED_GPU", "")
+        self._tracker = _offline_tracker([self._gpu] if self._gpu else [])
         self._tracker.get_detected_hardware()
-        processor = next(part for part in self._tracker._hardware if type(part).__name__ != "RAM")
+        parts = {type(part).__name__: part for part in self._tracker._hardware}  # in no fixed order
+        processor = next(part for kind, part in parts.items() if kind not in ("RAM", "GPU"))
         self.source: str = getattr(processor, "_mode", type(processor).__name__)
         self.method: Literal["measured", "estimated"] = "estimated" if self.source in _ESTIMATING_MODES else "measured"
+        self._blind = bool(self._gpu) and not ("GPU" in parts and parts["GPU"].gpu_ids)
+        if self._blind:
+            self.source, self.method = "none", "estimated"
+        elif self._gpu:
+            self.source += "+nvml"
 
     @contextmanager
     def window(self) -> Iterator[Reading]:
@@ -58,13 +71,16 @@ class EnergyMeter:
             yield reading
         finally:
             used = self._tracker.stop_task()
-        reading.processor_j = float(used.cpu_energy) * _JOULES_PER_KWH
         reading.memory_j = float(used.ram_energy) * _JOULES_PER_KWH
-        if used.energy_consumed > 0:
-            reading.co2_g = float(1000 * used.emissions * used.cpu_energy / used.energy_consumed)
+        if self._blind or used.energy_consumed <= 0:
+            return
+        gpu_kwh = float(used.gpu_energy) if self._gpu else 0.0  # CodeCarbon may read GPUs that it was not asked to
+        total_kwh = float(used.cpu_energy) + gpu_kwh
+        reading.processor_j, reading.gpu_j = total_kwh * _JOULES_PER_KWH, gpu_kwh * _JOULES_PER_KWH
+        reading.co2_g = float(1000 * used.emissions * total_kwh / used.energy_consumed)
 
 
-def _offline_tracker() -> Any:
+def _offline_tracker(gpu_ids: list[str]) -> Any:
     from unittest.mock import patch
 
     from codecarbon import OfflineEmissionsTracker
@@ -77,7 +93,7 @@ def _offline_tracker() -> Any:
             country_iso_code=country(),
             tracking_mode="process",
             output_methods=[],
-            gpu_ids=[],
+            gpu_ids=gpu_ids,
             log_level="critical",
             allow_multiple_runs=True,
         )

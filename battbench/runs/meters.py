@@ -48,8 +48,8 @@ def measure_inference(
         with meter.window() as reading:
             calls = _time_calls(predict, singles, schedule.window_s)
         latencies_s += calls
-        per_call.append(np.array([reading.processor_j, reading.memory_j, reading.co2_g]) / len(calls))
-    processor_j, memory_j, co2_g = np.median(per_call, axis=0).tolist()
+        per_call.append(np.array([reading.processor_j, reading.memory_j, reading.co2_g, reading.gpu_j]) / len(calls))
+    processor_j, memory_j, co2_g, gpu_j = np.median(per_call, axis=0).tolist()
     p50_s, p90_s = np.percentile(latencies_s, [50, 90]).tolist()
     return {
         "latency_p50_ms": 1000 * p50_s,
@@ -58,6 +58,7 @@ def measure_inference(
         "energy_per_sample_j": processor_j or None,
         "memory_energy_per_sample_j": memory_j or None,
         "co2_per_sample_g": co2_g or None,
+        **({"gpu_energy_per_sample_j": gpu_j} if gpu_j else {}),
     }
 
 

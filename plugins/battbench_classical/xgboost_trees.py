@@ -18,6 +18,7 @@ def xgboost(
     log_target: bool | None = None,
     target: str = "value",
     random_state: int | None = None,
+    device: str = "cpu",
 ) -> Any:
     trees = (XGBClassifier if target == "class" else XGBRegressor)(
         n_estimators=n_estimators,
@@ -27,6 +28,7 @@ def xgboost(
         colsample_bytree=colsample_bytree,
         reg_lambda=reg_lambda,
         random_state=random_state,
+        device=device,
     )
     return Renumbered(trees) if target == "class" else Regressor(trees, log_target=log_target)
 

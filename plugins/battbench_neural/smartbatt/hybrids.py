@@ -79,6 +79,7 @@ class Boosted(Variant):
             colsample_bytree=0.3,
             max_bin=64,
             random_state=self.random_state,
+            device=self.device if self.device.startswith("cuda") else "cpu",  # XGBoost knows no other GPU
         )
         if not classify:
             known = np.isfinite(labels.reshape(len(labels), -1)).all(axis=1)

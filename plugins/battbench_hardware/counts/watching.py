@@ -1,0 +1,114 @@
+"""Watching torch's own operators, so that nothing need be known of a model's structure.
+
+torch builds recurrent layers, attention and ``einsum`` from a few matrix products, and those are what is counted.
+"""
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from battbench_hardware.counts.tally import Tally
+
+# Where the two factors begin among an operator's arguments.
+_MATRIX_PRODUCTS = {"mm": 0, "bmm": 0, "mv": 0, "dot": 0, "vdot": 0, "_int_mm": 0}
+_MATRIX_PRODUCTS |= {"addmm": 1, "baddbmm": 1, "addbmm": 1, "addmv": 1, "_sparse_addmm": 1}
+_CONVOLUTIONS = {"convolution", "_convolution"}
+# Sigmoid and tanh are also the gates of recurrent layers, so they count only as modules.
+_ACTIVATIONS = {"relu", "leaky_relu", "_prelu_kernel", "elu", "celu", "gelu", "silu", "mish", "softplus", "hardtanh"}
+_ACTIVATIONS |= {"hardswish", "hardsigmoid", "hardshrink", "softshrink", "threshold"}
+_WATCHED = {*_MATRIX_PRODUCTS, *_CONVOLUTIONS, *_ACTIVATIONS, "linear", "mkldnn_rnn_layer", "constant_pad_nd"}
+# Operators that hide their products. No count is better than one that is too low.
+_OPAQUE = re.compile("attention|transformer|_trilinear|conv_tbc|_rnn|_mps|mkldnn_|_mm|_addmm")
+_OWN_NAMESPACES = ("aten", "prim", "prims", "profiler")
+
+
+def uses_torch(predict: Callable[[Any], Any], X: Any) -> bool:
+    with torch.random.fork_rng([]), _Noticing() as mode:
+        predict(X)
+    return mode.noticed
+
+
+@contextmanager
+def watching() -> Iterator[Tally]:
+    """Counts what torch does in this thread. The block runs to its end even if counting fails, which then raises."""
+    mode = _Counting()
+    with ExitStack() as undo:
+        undo.enter_context(torch.random.fork_rng([]))
+        # Fused kernels give way to the plain products that they stand for.
+        undo.enter_context(sdpa_kernel(SDPBackend.MATH))
+        undo.callback(torch.backends.mha.set_fastpath_enabled, torch.backends.mha.get_fastpath_enabled())
+        torch.backends.mha.set_fastpath_enabled(False)
+        undo.callback(setattr, torch.backends.cudnn, "enabled", torch.backends.cudnn.enabled)
+        torch.backends.cudnn.enabled = False
+        undo.enter_context(nn.modules.module.register_module_forward_hook(mode.after_module))
+        undo.enter_context(mode)
+        yield mode.tally
+    if mode.error:
+        raise mode.error
+
+
+class _Noticing(TorchDispatchMode):
+    noticed = False
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
+        self.noticed = True
+        return func(*args, **(kwargs or {}))
+
+
+class _Counting(TorchDispatchMode):
+    def __init__(self) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.tally = Tally()
+        self.error: Exception | None = None
+        snntorch = sys.modules.get("snntorch")
+        neurons = (getattr(snntorch, name, ()) for name in ("SpikingNeuron", "LeakyParallel"))
+        self._activation_modules: tuple[Any, ...] = (nn.Sigmoid, nn.Tanh, *neurons)
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
+        name, kwargs = func.overloadpacket.__name__.rstrip("_"), kwargs or {}
+        if name not in _WATCHED and func.namespace == "aten":
+            with self:  # in inference mode, composite operators arrive whole
+                if (result := func.decompose(*args, **kwargs)) is not NotImplemented:
+                    return result
+        result = func(*args, **kwargs)
+        try:
+            self._count(func.namespace, name, args, result)
+        except Exception as error:
+            self.error = self.error or error
+        return result
+
+    def after_module(self, module: nn.Module, inputs: Any, outputs: Any) -> None:
+        if isinstance(module, self._activation_modules):
+            first = outputs[0] if isinstance(outputs, tuple) else outputs  # a neuron's spikes come before its states
+            if isinstance(first, Tensor):
+                self.tally.activation(first)
+
+    def _count(self, namespace: str, name: str, args: Sequence[Any], result: Any) -> None:
+        tally = self.tally
+        for argument in args:
+            if isinstance(argument, nn.Parameter) and argument.layout == torch.strided:
+                tally.parameter(argument)
+        if namespace not in _OWN_NAMESPACES or (name not in _WATCHED and _OPAQUE.search(name)):
+            raise NotImplementedError(f"{namespace}::{name} does not show its products")
+        if name in _MATRIX_PRODUCTS:
+            tally.matrices(*args[_MATRIX_PRODUCTS[name] :][:2])
+        elif name == "linear":
+            tally.linear(*args[:2])
+        elif name in _CONVOLUTIONS:
+            tally.convolution(args[0], args[1], *args[3:9])
+        elif name == "constant_pad_nd" and not any(args[2:]):
+            tally.padding(result, args[1])
+        elif name == "mkldnn_rnn_layer":  # one direction of one layer of an LSTM, with time as the first axis
+            inputs, input_weights, state_weights, _, _, first_state, _, reverse = args[:8]
+            tally.linear(inputs, input_weights)
+            tally.linear(first_state, state_weights)
+            tally.linear(result[0][1:] if reverse else result[0][:-1], state_weights)
+        elif name in _ACTIVATIONS:
+            tally.activation(result)

@@ -1,0 +1,116 @@
+"""The profile ``gpu``: CUDA for torch and XGBoost, or Apple's MPS for torch.
+
+All of it runs in a worker, after the fork. It imports neither library, so that a run loads only what its model does.
+"""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any
+
+from battbench import Fitted, Unsupported
+from battbench_hardware.gpu.finding import find_gpu
+
+
+def unavailable() -> str | None:
+    try:
+        find_gpu()
+    except Unsupported as reason:
+        return str(reason)
+    return None
+
+
+def describe() -> dict[str, Any]:
+    return find_gpu().facts
+
+
+def choose_device(description: Any) -> str:
+    """Also opens the device, which takes seconds that are no part of a fit."""
+    gpu, libraries = find_gpu(), _libraries(description)
+    if not libraries:
+        raise Unsupported(f"{description.name} cannot use a GPU: that needs torch or XGBoost, and a device parameter")
+    if gpu.device == "mps" and "torch" not in libraries:
+        raise Unsupported(f"{description.name} cannot use Apple's GPU: XGBoost needs CUDA")
+    os.environ["BATTBENCH_METERED_GPU"] = gpu.device if gpu.index is None else str(gpu.index)
+    if gpu.uuid:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpu.uuid  # CUDA and NVML number GPUs differently
+    if "torch" in libraries:
+        _open_torch(gpu.device)
+    if "xgboost" in libraries and gpu.device == "cuda":
+        _open_xgboost()
+    return gpu.device
+
+
+def prepare(fitted: Fitted) -> Callable[[Any], Any]:
+    """A call starts and ends with the GPU idle, and takes and gives arrays in main memory."""
+    libraries = _libraries(fitted.description)
+    if "torch" not in libraries:
+        return fitted.predict  # XGBoost returns when its answers are back
+    torch, device = sys.modules["torch"], find_gpu().device
+    used_bytes = torch.cuda.max_memory_allocated() if device == "cuda" else torch.mps.current_allocated_memory()
+    if not used_bytes and libraries == {"torch"}:
+        raise Unsupported(f"{fitted.description.name} was given the device {device}, and put nothing on it")
+    synchronise = getattr(torch, device).synchronize
+
+    def predict(X: Any) -> Any:
+        answers = fitted.predict(X)
+        synchronise()
+        return answers
+
+    synchronise()
+    return predict
+
+
+def _libraries(description: Any) -> set[str]:
+    """Which of torch and XGBoost a builder's module uses. Neither, if the builder takes no device."""
+    build = resolve_name(description.build) if isinstance(description.build, str) else description.build
+    if not _takes_device(build):
+        return set()
+    while isinstance(build, partial):
+        build = build.func
+    things = [build, *getattr(build, "__mro__", ()), *getattr(inspect.getmodule(build), "__dict__", {}).values()]
+    homes = (thing.__name__ if inspect.ismodule(thing) else getattr(thing, "__module__", "") for thing in things)
+    named = {str(home).partition(".")[0] for home in homes} & {"torch", "xgboost"}
+    return named or {"torch"} & set(sys.modules)  # it may import torch late, or through another module
+
+
+def _takes_device(build: Callable[..., Any]) -> bool:
+    """By name, or through ``**kwargs`` that a class passes up, as XGBoost's do."""
+    bases = getattr(build, "__mro__", ())[1:-1]
+    for layer in (build, *(base.__init__ for base in bases if "__init__" in vars(base))):
+        try:
+            parameters = inspect.signature(layer).parameters
+        except (TypeError, ValueError):
+            break
+        if "device" in parameters or all(each.kind is not each.VAR_KEYWORD for each in parameters.values()):
+            return "device" in parameters
+    return False
+
+
+def _open_torch(device: str) -> None:
+    torch = sys.modules["torch"]
+    try:
+        torch.ones(1, device=device).cpu()
+    except (AssertionError, RuntimeError) as error:  # a build without CUDA asserts
+        cause = str(error).partition("\n")[0]
+        raise Unsupported(f"torch cannot use {device} ({cause})") from error
+    if device == "cuda":
+        torch.cuda.reset_peak_memory_stats()
+        # cuDNN would otherwise round to ten bits, and pick algorithms whose sums vary from call to call.
+        torch.backends.cudnn.allow_tf32, torch.backends.cudnn.deterministic = False, True
+
+
+def _open_xgboost() -> None:
+    """Without a usable GPU, XGBoost only warns and goes on with the processor."""
+    xgboost = sys.modules["xgboost"]
+    try:
+        booster = xgboost.train({"device": "cuda"}, xgboost.DMatrix([[0.0], [1.0]], [0.0, 1.0]), 1)
+        used = json.loads(booster.save_config())["learner"]["generic_param"]["device"]
+    except ValueError:  # XGBoost's own error is one
+        used = "cpu"
+    if not used.startswith("cuda"):
+        raise Unsupported("XGBoost cannot use CUDA here: it was built without, or the driver is too old for it")
