@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +25,14 @@ from battbench.registry import Origin
 _BASE_LIBRARIES = ("numpy", "pandas", "scipy", "codecarbon")
 # Spares the most common case a scan of every installed package.
 _DISTRIBUTIONS = {"sklearn": "scikit-learn"}
+_DEVICE_TREE = Path("/proc/device-tree/model")
+_CPUINFO = Path("/proc/cpuinfo")
+# Named, since laptops, servers and virtual machines can have a device tree too.
+_BOARDS = re.compile(
+    r"raspberry pi|jetson|nvidia .*(orin|xavier)|beagle|odroid|(orange|banana|nano) ?pi|radxa|rockchip|rockpro|pine64"
+    r"|libre computer|khadas|toradex|i\.mx|stm32mp|zynq|starfive|sifive|texas instruments",
+    re.IGNORECASE,
+)
 
 
 def digest(*parts: Any) -> str:
@@ -109,16 +118,30 @@ def machine() -> dict[str, Any]:
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }
-    return {"id": digest(facts)[:8], "name": f"{facts['processor']}, {facts['cores']} cores", **facts}
+    board = _board()
+    name = f"{board or facts['processor']}, {facts['cores']} cores"
+    return {"id": digest(facts)[:8], "name": name, **facts, **({"board": board} if board else {})}
 
 
 def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    for line in info.read_text().splitlines() if info.exists() else ():
-        key, _, value = line.partition(":")
-        if key.strip() in ("model name", "Model"):
-            return value.strip()
-    return platform.processor() or platform.machine()
+    return next(_cpuinfo("model name", "Model"), None) or platform.processor() or platform.machine()
+
+
+def _board() -> str | None:
+    """The model of a single-board computer. A container hides the device tree, but not the processor's facts."""
+    return next(filter(_BOARDS.search, [_text(_DEVICE_TREE).strip("\0 \n"), *_cpuinfo("Model", "Hardware")]), None)
+
+
+def _cpuinfo(*keys: str) -> Iterator[str]:
+    pairs = (line.partition(":") for line in _text(_CPUINFO).splitlines())
+    return (value.strip() for key, _, value in pairs if key.strip() in keys)
+
+
+def _text(file: Path) -> str:
+    try:
+        return file.read_text("utf-8", "replace")
+    except OSError:
+        return ""
 
 
 def _locate(name: str) -> Path | None:

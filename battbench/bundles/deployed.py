@@ -1,29 +1,26 @@
-"""A fitted model in service, from a bundle or from a run."""
+"""A fitted model in service, from a bundle or from a run. The former needs no more than a device has."""
 
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from battbench.bundles.answers import Graph, answer_all, check_runtime
+from battbench.bundles.archive import Bundle
 from battbench.bundles.inputs import Packed
-from battbench.bundles.service import cells_to_fit, service_job, training_cells
-from battbench.errors import BattbenchError, one_line
+from battbench.bundles.manifest import GRAPH, SUFFIX
+from battbench.errors import BattbenchError, abridge, one_line
 from battbench.progress import Progress
-from battbench.protocol.lazy import LazyWindows
-from battbench.protocol.prepared import take
 from battbench.provenance import digest
 from battbench.registry import Registry
-from battbench.runs import adapters
-from battbench.runs.order import make_order
-from battbench.runs.recall import find_record, plan_again
-from battbench.runs.refitting import limits_for
-from battbench.runs.turns import Turn
-from battbench.runs.worker import Job
 from battbench.tracking.record import Record
 
-_BATCH = 256
+_FROM_RECORD = ("task_version", "task_parameters", "target", "classes", "view", "columns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,62 +49,57 @@ class Deployed:
 
 def deploy(reference: str, registry: Registry, progress: Progress, without: Sequence[str] = ()) -> Deployed:
     """``reference`` is a bundle's path, or names a run, whose model is fitted here on all cells but ``without``."""
-    return _from_run(find_record(reference, progress), registry, progress, without)
+    if os.sep in reference or reference.endswith(SUFFIX) or Path(reference).is_file():
+        return _from_bundle(Bundle(Path(reference)), progress, without)
+    return _from_run(reference, registry, progress, without)
 
 
-def _from_run(record: Record, registry: Registry, progress: Progress, without: Sequence[str]) -> Deployed:
-    run = plan_again(record, registry, progress)
-    cells = cells_to_fit(record, run, without)
-    order = make_order(replace(run, search=None), limits_for(record, run), sharers=1)
-    with Turn(alone=False, progress=progress), progress.doing(f"Fitting {record.label} on {len(cells)} cells"):
-        job = service_job(record, order, cells, lambda screen: _fit(screen, registry)(screen.train_inputs))
-        predict = _fit(job, registry)
-        scores = predict(job.train_inputs) if job.predict_training else None
-    fitted_on = training_cells(job)
-    fingerprint = digest(record.board, record.revision, job.parameters, job.seed, fitted_on)
-    return _deployed(record, fitted_on, Packed.of(job.train_inputs).column_range(), scores, fingerprint, predict)
+def _from_bundle(bundle: Bundle, progress: Progress, without: Sequence[str]) -> Deployed:
+    check_runtime()
+    manifest, fit = bundle.manifest, bundle.manifest.service
+    if seen := [cell for cell in without if cell in fit.training_cells]:
+        progress.warn(f"{bundle.path} was fitted on {abridge(seen)}. To leave that out, export it with --without.")
+    content = bundle.graph(fit.folder)
+    try:
+        graph = Graph(content, manifest.threads)
+    except Exception as error:
+        raise BattbenchError(f"{bundle.path} cannot be run ({one_line(error)}). Upgrade onnxruntime.") from error
+    facts = manifest.run.provenance
 
+    def predict(inputs: Any) -> np.ndarray:
+        ordered = inputs[facts["columns"]].to_numpy() if isinstance(inputs, pd.DataFrame) else inputs
+        return answer_all(graph, ordered, manifest.answer_shape, facts["target"])
 
-def _deployed(
-    record: Record,
-    cells: list[str],
-    column_range: tuple[np.ndarray, np.ndarray],
-    scores: np.ndarray | None,
-    fingerprint: str,
-    predict: Callable[[Any], np.ndarray],
-) -> Deployed:
-    names = ("task_version", "task_parameters", "target", "classes", "view", "columns")
-    return Deployed(
-        name=record.label,
-        record=record,
-        task=record.task,
-        **{name: record.provenance[name] for name in names},
-        training_cells=cells,
-        low=column_range[0],
-        high=column_range[1],
-        training_scores=scores,
-        fingerprint=fingerprint,
+    return _deployed(
+        manifest.run,
+        training_cells=fit.training_cells,
+        low=bundle.array(fit.folder, "low"),
+        high=bundle.array(fit.folder, "high"),
+        training_scores=bundle.array(fit.folder, "training_scores") if facts["target"] == "anomaly" else None,
+        fingerprint=bundle.checksums[f"{fit.folder}/{GRAPH}"][:16],
         predict=predict,
     )
 
 
-def _fit(job: Job, registry: Registry) -> Callable[[Any], np.ndarray]:
-    name = job.model[1]
-    try:
-        model = adapters.build_model(registry.models[name], job.parameters, job.seed, job.target, "cpu")
-        adapters.fit_call(model, job.train_inputs, job.train_labels, job.fit_keywords)()
-    except BattbenchError:
-        raise
-    except Exception as error:
-        raise BattbenchError(f"{name} raised {one_line(error)} while fitting. --traceback shows where.") from error
-    per_sample = () if job.train_labels is None else job.train_labels.shape[1:]
-    return partial(_answer, adapters.predictor(model, job.target), per_sample, job.target)
+def _from_run(reference: str, registry: Registry, progress: Progress, without: Sequence[str]) -> Deployed:
+    from battbench.bundles import service
+    from battbench.runs.recall import find_record
+
+    record = find_record(reference, progress)
+    job, model = service.fit_here(record, registry, progress, without)
+    predict = partial(answer_all, model, answer_shape=service.answer_shape(job), target=job.target)
+    cells, (low, high) = service.training_cells(job), Packed.of(job.train_inputs).column_range()
+    return _deployed(
+        record,
+        training_cells=cells,
+        low=low,
+        high=high,
+        training_scores=predict(job.train_inputs) if job.predict_training else None,
+        fingerprint=digest(record.board, record.revision, job.parameters, job.seed, cells),
+        predict=predict,
+    )
 
 
-def _answer(predict: Callable[[Any], Any], per_sample: Sequence[int], target: str, inputs: Any) -> np.ndarray:
-    answers = [np.empty((0, *per_sample), int if target == "class" else float)]
-    for start in range(0, len(inputs), _BATCH):
-        batch = take(inputs, slice(start, start + _BATCH))
-        batch = np.asarray(batch) if isinstance(batch, LazyWindows) else batch.copy()
-        answers.append(adapters.checked(predict(batch), (len(batch), *per_sample), target))
-    return np.concatenate(answers)
+def _deployed(record: Record, **of_fit: Any) -> Deployed:
+    facts = {name: record.provenance[name] for name in _FROM_RECORD}
+    return Deployed(name=record.label, record=record, task=record.task, **facts, **of_fit)

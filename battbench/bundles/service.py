@@ -2,31 +2,54 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from battbench.errors import InputError, suggest
+from battbench.bundles.answers import answer_all
+from battbench.errors import BattbenchError, InputError, one_line, suggest
+from battbench.progress import Progress
 from battbench.protocol.prepared import take
 from battbench.protocol.splits import Fold
+from battbench.registry import Registry
+from battbench.runs import adapters
 from battbench.runs.fitting import make_job
-from battbench.runs.order import Order, Part
+from battbench.runs.order import Order, Part, make_order
 from battbench.runs.plan import Run
+from battbench.runs.recall import plan_again
+from battbench.runs.refitting import limits_for
+from battbench.runs.turns import Turn
 from battbench.runs.worker import Job
 from battbench.tracking.record import Record
 
 _TRIED_SAMPLES = 32
 
 
-def cells_to_fit(record: Record, run: Run, without: Sequence[str]) -> list[str]:
-    if run.board.request.task.target == "policy":
+def fit_here(
+    record: Record, registry: Registry, progress: Progress, without: Sequence[str]
+) -> tuple[Job, Callable[[Any], Any]]:
+    """In this process: what the model was fitted on, and the function that gives its answers."""
+    run, cells = plan_service(record, registry, progress, without)
+    order = make_order(replace(run, search=None), limits_for(record, run), sharers=1)
+    with Turn(alone=False, progress=progress), progress.doing(f"Fitting {record.label} on {len(cells)} cells"):
+        job = service_job(record, order, cells, partial(_filter_scores, registry))
+        return job, _fit(registry, job)
+
+
+def plan_service(
+    record: Record, registry: Registry, progress: Progress, without: Sequence[str], profile: str | None = None
+) -> tuple[Run, list[str]]:
+    """The run, and the cells to fit on."""
+    if record.provenance.get("target") == "policy":
         raise InputError(f"Run {record.id} is of a policy, which answers no samples. Name an estimator or a detector.")
     for cell in without:
         if cell not in record.board_cells:
             raise InputError(f"Run {record.id} has no cell {cell!r} to leave out. {suggest(cell, record.board_cells)}")
+    run = plan_again(record, registry, progress, profile)
     if cells := [cell for cell in run.board.cells if cell not in without]:
-        return cells
+        return run, cells
     raise InputError(f"Without those cells, run {record.id} has none left to fit on. Leave out fewer.")
 
 
@@ -42,6 +65,26 @@ def service_job(record: Record, order: Order, cells: Sequence[str], score: Calla
 
 def training_cells(job: Job) -> list[str]:
     return list(dict.fromkeys(job.fit_keywords["groups"].tolist()))
+
+
+def answer_shape(job: Job) -> list[int]:
+    return [] if job.train_labels is None else list(job.train_labels.shape[1:])
+
+
+def _fit(registry: Registry, job: Job) -> Callable[[Any], Any]:
+    name = job.model[1]
+    try:
+        model = adapters.build_model(registry.models[name], job.parameters, job.seed, job.target, "cpu")
+        adapters.fit_call(model, job.train_inputs, job.train_labels, job.fit_keywords)()
+    except BattbenchError:
+        raise
+    except Exception as error:
+        raise BattbenchError(f"{name} raised {one_line(error)} while fitting. --traceback shows where.") from error
+    return adapters.predictor(model, job.target)
+
+
+def _filter_scores(registry: Registry, job: Job) -> np.ndarray:
+    return answer_all(_fit(registry, job), job.train_inputs, (), job.target)
 
 
 def _job(order: Order, part: Part, cells: Sequence[str]) -> Job:

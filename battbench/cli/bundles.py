@@ -1,5 +1,120 @@
-"""battbench bundles"""
+"""battbench export, and battbench measure"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from battbench.cli import output
+from battbench.cli.options import Json, Plugins, load_registry
+from battbench.errors import InputError
+
+if TYPE_CHECKING:
+    from battbench.tracking.record import Record
+
 app = typer.Typer()
+
+
+@app.command()
+def export(
+    run_id: Annotated[
+        str, typer.Argument(metavar="RUN", help="A run's id or its start, or a model's name for its newest run.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The bundle, or a folder to put it in.")] = Path(),
+    profile: Annotated[str, typer.Option(help="The profile that makes the graphs: edge or edge-int8.")] = "edge",
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="CELL", help="Fit the model for service without it. Repeatable.")
+    ] = None,
+    test_data: Annotated[bool, typer.Option(help="Include the held-out samples, which measure needs.")] = True,
+    timeout: Annotated[float | None, typer.Option(help="Seconds allowed for fitting the models again.")] = None,
+    memory_mb: Annotated[int | None, typer.Option(help="Memory allowed for a model.")] = None,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's model as a bundle: one file, to measure on a device or to monitor cells with."""
+    from battbench.bundles.exporting import Export
+    from battbench.runs.recall import find_record
+    from battbench.runs.refitting import RefitFailed, check_positive, limits_for, start_server
+
+    check_positive({"timeout": timeout, "memory-mb": memory_mb})
+    progress = output.TerminalProgress()
+    record = find_record(run_id, progress)
+    planned = Export.plan(record, load_registry(plugin, progress), progress, profile, without or ())
+    path = planned.path(out)
+    _check_writable(path.parent)
+    with start_server(planned.run, [Export.__module__]) as server:
+        try:
+            limits = limits_for(record, planned.run, timeout, memory_mb)
+            manifest = planned.write(path, server, limits, progress, test_data)
+        except RefitFailed as failure:
+            if output.tracebacks_wanted():
+                progress.say(failure.output)
+            raise
+    if any(fold.reproduced is False for fold in manifest.folds):
+        progress.warn("Fitted again, the model gave other answers than in the run, so this is a model like it.")
+    if test_data and "simulated" not in record.marks:
+        terms = f" Its terms: {manifest.terms.rstrip('.')}." if manifest.terms else ""
+        progress.say(f"The bundle holds samples of {record.dataset}.{terms} --no-test-data leaves them out.")
+    size = path.stat().st_size
+    if as_json:
+        facts = {"bundle": str(path), "bytes": size, "run": record.id, "model": record.model, "profile": profile}
+        output.print_json(facts | manifest.model_dump(mode="json", include={"format", "service", "folds", "terms"}))
+    else:
+        what = f"{record.label} on {record.task}/{record.dataset}, {profile}"
+        output.print_text(f"Wrote {path} ({size / 1000:,.0f} kB): {what}.")
+
+
+@app.command()
+def measure(
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="A file that battbench export wrote.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the record, or its .json file.")] = Path(),
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Score and time a bundle on this machine, and write a record for results import."""
+    from battbench.bundles.archive import Bundle
+    from battbench.bundles.measuring import measure as measure_bundle
+    from battbench.bundles.names import file_stem
+    from battbench.home import write_text
+    from battbench.tracking.disk import PREDICTIONS
+
+    progress, opened, names_file = output.TerminalProgress(), Bundle(bundle), out.suffix == ".json"
+    if names_file and out.exists():
+        raise InputError(f"{out} exists already. Give --out another name, or a folder.")
+    _check_writable(out.parent if names_file else out)
+    record, predictions = measure_bundle(opened, lambda: load_registry(plugin, progress), progress)
+    path = out if names_file else out / f"{file_stem(record, record.id)}.json"
+    if predictions:
+        write_text(path.with_suffix(f".{PREDICTIONS}"), predictions.to_frame().to_csv(index=False))
+    write_text(path, record.model_dump_json(indent=1))
+    if "board" not in record.provenance["machine"]:
+        progress.warn("This machine is not a board that battbench knows, so its record is marked emulated.")
+    if as_json:
+        output.print_json(record.model_dump(mode="json"))
+    else:
+        output.print_text(_summary(record))
+    progress.say(f"Wrote {path}. Copy it to your workstation, and there run: battbench results import {path.name}")
+    if record.status != "ok":
+        raise typer.Exit(1)
+
+
+def _summary(record: "Record") -> str:
+    where = f"{record.label} on {record.task}/{record.dataset}, {record.profile}, {record.machine}"
+    if record.status != "ok":
+        return f"{where}\n{record.status}: {record.reason}"
+    metrics = record.metrics
+    figures = [
+        f"{record.headline} {metrics[record.headline]:.4g} {record.unit}".strip() + f" on {len(record.cells)} cells",
+        f"latency {metrics['latency_p50_ms']:.3g} ms (90th percentile {metrics['latency_p90_ms']:.3g} ms)",
+    ]
+    if energy_j := metrics["energy_per_sample_j"]:
+        figures.append(f"energy {1000 * energy_j:.3g} mJ ({record.energy_method})")
+    return f"{where}\n{', '.join(figures)}"
+
+
+def _check_writable(folder: Path) -> None:
+    """Before the work, which may take long."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} is not a folder that you can write in. Give --out another place.")

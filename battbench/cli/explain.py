@@ -30,10 +30,9 @@ def explain(
 ) -> None:
     """Show what a run's model relies on: SHAP values, tree importance and attention."""
     from battbench.runs.recall import find_record, plan_again
+    from battbench.runs.refitting import RefitFailed, check_positive, limits_for, start_server
 
-    for name, value in {"samples": samples, "seconds": seconds, "timeout": timeout, "memory-mb": memory_mb}.items():
-        if value is not None and not value > 0:
-            raise InputError(f"--{name} cannot be {value:g}. Give a number above 0.")
+    check_positive({"samples": samples, "seconds": seconds, "timeout": timeout, "memory-mb": memory_mb})
     if out and out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder.")
     progress = output.TerminalProgress()
@@ -43,7 +42,6 @@ def explain(
     from battbench.explaining.files import store
     from battbench.explaining.refit import WORKER_IMPORTS, refit
     from battbench.explaining.terminal import explanation_tables
-    from battbench.runs.refitting import RefitFailed, limits_for, start_server
 
     limits, doing = limits_for(record, run, timeout, memory_mb), f"Fitting the first fold of {run} again"
     with start_server(run, WORKER_IMPORTS) as server, progress.doing(f"{doing}, and explaining it"):

@@ -33,8 +33,9 @@ def find_record(prefix: str, progress: Progress) -> Record:
     return found[0]
 
 
-def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
-    """Refuses unless the data and the code are as they were, since the model would be another."""
+def plan_again(record: Record, registry: Registry, progress: Progress, profile: str | None = None) -> Run:
+    """Refuses unless the data and the code are as they were. ``profile`` takes the place of the run's own."""
+    profiles = list(dict.fromkeys([record.profile, registry.profiles[profile].name if profile else record.profile]))
     board = {
         "task": record.task,
         "dataset": record.dataset,
@@ -43,17 +44,17 @@ def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
         "models": [{"name": record.model, "parameters": record.parameters}],
         **{name: record.provenance.get(name, {}) for name in ("task_parameters", "dataset_parameters")},
     }
-    options = {"budget": record.budget, "profiles": [record.profile], "trials": record.trials}
+    options = {"budget": record.budget, "profiles": profiles, "trials": record.trials}
     objectives = (record.objectives or "error").split(",")
     suite = parse_suite({"boards": [board], "objectives": objectives, **options}, f"Run {record.id}")
     try:
         lineups = check_suite(registry, suite, add_baselines=False)
     except InputError as error:
         raise InputError(f"Run {record.id} cannot be made again. {error} If it had a --plugin, give it.") from error
-    run = replace(plan_runs(registry, suite, lineups, progress)[-1], seed=record.seed)
-    if changed := _what_changed(record, run):
+    runs = {run.profile.name: replace(run, seed=record.seed) for run in plan_runs(registry, suite, lineups, progress)}
+    if changed := _what_changed(record, runs[record.profile]):
         raise InputError(f"{changed} changed since run {record.id}. Run it again, and name the new run.")
-    return run
+    return runs[profiles[-1]]
 
 
 def _what_changed(record: Record, run: Run) -> str | None:

@@ -1,7 +1,7 @@
 """Fitting a finished run's models again, since fitted models are not stored."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from time import monotonic
@@ -9,7 +9,7 @@ from time import monotonic
 import numpy as np
 import pandas as pd
 
-from battbench.errors import BattbenchError
+from battbench.errors import BattbenchError, InputError
 from battbench.progress import Progress
 from battbench.protocol.splits import Fold
 from battbench.runs.adapters import agree
@@ -33,6 +33,12 @@ class RefitFailed(BattbenchError):
     def __init__(self, message: str, output: str) -> None:
         super().__init__(message)
         self.output = output
+
+
+def check_positive(options: Mapping[str, float | None]) -> None:
+    for name, value in options.items():
+        if value is not None and not value > 0:
+            raise InputError(f"--{name} cannot be {value:g}. Give a number above 0.")
 
 
 def limits_for(record: Record, run: Run, timeout_s: float | None = None, memory_mb: int | None = None) -> Limits:
