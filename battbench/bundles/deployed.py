@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from battbench.bundles.answers import Graph, answer_all, check_runtime
+from battbench.bundles.answers import answer_all
 from battbench.bundles.archive import Bundle
+from battbench.bundles.graph import Graph, check_runtime
 from battbench.bundles.inputs import Packed
 from battbench.bundles.manifest import GRAPH, SUFFIX
 from battbench.errors import BattbenchError, abridge, one_line
@@ -67,7 +68,7 @@ def _from_bundle(bundle: Bundle, progress: Progress, without: Sequence[str]) -> 
     facts = manifest.run.provenance
 
     def predict(inputs: Any) -> np.ndarray:
-        ordered = inputs[facts["columns"]].to_numpy() if isinstance(inputs, pd.DataFrame) else inputs
+        ordered = inputs[facts["columns"]] if isinstance(inputs, pd.DataFrame) else inputs
         return answer_all(graph, ordered, manifest.answer_shape, facts["target"])
 
     return _deployed(

@@ -6,10 +6,12 @@ from dataclasses import replace
 from time import monotonic
 
 import numpy as np
+import pandas as pd
 
-from battbench.bundles.answers import BATCH, Graph, answer_all, check_runtime
+from battbench.bundles.answers import BATCH, answer_all
 from battbench.bundles.archive import Bundle
 from battbench.bundles.device import NoMeter, blank_record, energy_meter
+from battbench.bundles.graph import Graph, check_runtime, footprint_mb
 from battbench.bundles.inputs import Packed
 from battbench.bundles.manifest import FoldFit
 from battbench.descriptions import resolve
@@ -111,12 +113,16 @@ def _add_costs(record: Record, bundle: Bundle, progress: Progress) -> None:
     """Of the first fold's model, on the samples that a worker times it on."""
     manifest, fold = bundle.manifest, bundle.manifest.folds[0]
     content, inputs, meter = bundle.graph(fold.folder), _inputs(bundle, fold), energy_meter(progress)
-    batch = inputs[np.random.default_rng(record.seed).permutation(len(inputs))[:BATCH]]
-    singles = [batch[[row]] for row in range(min(len(batch), _SINGLE_SAMPLES))]
+    samples = inputs[np.random.default_rng(record.seed).permutation(len(inputs))[:BATCH]]
+    as_view = pd.DataFrame if record.provenance["view"] == "features" else np.array
+    batch, singles = as_view(samples), [as_view(sample[None]) for sample in samples[:_SINGLE_SAMPLES]]
     graph, threads = Graph(content, manifest.threads), manifest.threads
     with progress.doing("Timing"), thread_limit(threads), pinned_to(threads if manifest.pinned else None):
         record.metrics |= measure_inference(graph, singles, batch, schedule_for(record.budget), meter)
-    record.metrics["model_bytes"] = len(content)
+    record.metrics |= {"model_bytes": len(content), "inference_memory_mb": footprint_mb(content, samples[:1])}
+    here = record.provenance["machine"]
+    name = here.get("board") or f"emulated on {here['processor']}"
+    record.provenance["device"] = {"name": name, "runtime": graph.runtime, "threads": threads}
     if not isinstance(meter, NoMeter):
         record.energy_method = meter.method
         record.provenance |= {"energy_source": meter.source, "country": country()}
