@@ -97,6 +97,7 @@ def leaderboard(folder: str | Path | None = None) -> "pd.DataFrame":
     rows = [row.as_json() for ranking in rank(entries) for row in ranking]
     table = pd.DataFrame([row | row["metrics"] for row in rows]).drop(columns="metrics", errors="ignore")
     first = ["task", "dataset", "split", "profile", "rank", "model", "status", "headline", "mean", "spread"]
+    first += ["low", "high", "skill"]
     return table.reindex(columns=[*first, *(name for name in table if name not in first)]).astype({"rank": "Int64"})
 
 

@@ -85,11 +85,12 @@ def readme_example():
     return (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
 
 
-def mlflow_runs(home=None, uri=None):
+def mlflow_runs(home=None, uri=None, summaries=False):
     from mlflow import MlflowClient
 
     client = MlflowClient(uri or f"sqlite:///{home}/mlflow.db")
-    return client, list(client.search_runs([experiment.experiment_id for experiment in client.search_experiments()]))
+    runs = client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
+    return client, [run for run in runs if ("battbench.summary" in run.data.tags) == summaries]
 
 
 def stored_records(home):

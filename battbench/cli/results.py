@@ -1,23 +1,101 @@
 """battbench results"""
 
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
 from battbench.cli import output
 from battbench.cli.options import Json
+from battbench.errors import InputError
+from battbench.progress import Progress
 
-app = typer.Typer(no_args_is_help=True, help="Move records between disk and MLflow.")
+if TYPE_CHECKING:
+    from battbench.tracking.record import Record
+    from battbench.tracking.tracker import Tracker
+
+app = typer.Typer(no_args_is_help=True, help="Move records between this home, MLflow and published folders.")
 
 
 @app.command()
 def sync(as_json: Json = False) -> None:
-    """Send MLflow every record on disk that it lacks, once each."""
+    """Send MLflow every record on disk that it lacks, once each, and update its summary runs."""
+    from battbench.report.summaries import rewrite
     from battbench.tracking import disk
     from battbench.tracking.tracker import Tracker
 
     progress, tracker = output.TerminalProgress(), Tracker()
     records = disk.stored(progress.warn)
-    sent = sum(tracker.send(record) for record in progress.track(records, "Sending records", len(records)))
+    sent = _send(records, tracker, progress)
+    rewrite(tracker, None, progress)
     if as_json:
         output.print_json({"records": len(records), "sent": sent})
     else:
         output.print_text(f"Sent {sent} of {len(records)} records; MLflow at {tracker.location} now has them all.")
+
+
+@app.command("import")
+def import_(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Record files, or folders of them.")],
+    as_json: Json = False,
+) -> None:
+    """Store records from elsewhere in this home and in MLflow, once each."""
+    from battbench.report.summaries import refresh
+    from battbench.tracking.importing import import_records
+    from battbench.tracking.tracker import Tracker
+
+    progress, tracker = output.TerminalProgress(), Tracker()
+    imported = import_records(paths, progress)
+    records = list(imported.records.values())
+    try:
+        sent = _send([record for record in records if not tracker.location.has_receipt(record)], tracker, progress)
+        refresh(tracker, {record.board for record in records}, progress)
+    finally:
+        for problem in imported.rejected:
+            output.print_error(problem)
+    if as_json:
+        output.print_json({"records": len(records), "new": imported.new, "sent": sent, "rejected": imported.rejected})
+    elif records:
+        output.print_text(f"Records: {len(records)} read, {imported.new} new here, {sent} sent to MLflow.")
+    if imported.rejected:
+        raise typer.Exit(InputError.exit_code)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets a folder for each board.")],
+    task: Annotated[str | None, typer.Option(help="Only this task's records.")] = None,
+    dataset: Annotated[str | None, typer.Option(help="Only this data set's records.")] = None,
+    model: Annotated[list[str] | None, typer.Option(help="Only this model's records. Repeatable.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write the records that count, without measurements, labels, predictions or local paths."""
+    from battbench.report.entries import narrowed
+    from battbench.report.exporting import export_records
+    from battbench.tracking import disk
+
+    progress = output.TerminalProgress()
+    if not (records := disk.stored(progress.warn)):
+        raise InputError("There are no records to export. Make some with: battbench run quick")
+    done = export_records(narrowed(records, task=task, dataset=dataset, model=model), folder, progress)
+    if as_json:
+        output.print_json(asdict(done))
+    else:
+        output.print_text(
+            f"Records: {done.records} in {folder}, {done.written} written, {done.removed} outdated removed."
+        )
+
+
+def _send(records: Sequence["Record"], tracker: "Tracker", progress: Progress) -> int:
+    from battbench.report.ranking import grouped
+    from battbench.runs.turns import Turn
+
+    sent, boards = 0, grouped(records, lambda record: record.board_name)
+    for board in (
+        progress.track(boards, f"Sending {len(records)} records, board by board", len(boards)) if boards else ()
+    ):
+        with Turn(alone=False, progress=progress):
+            sent += tracker.send_board(board)
+    return sent

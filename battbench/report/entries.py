@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
-from battbench.errors import InputError
+from battbench.errors import InputError, suggest
 from battbench.progress import Progress
 from battbench.tracking import disk
 from battbench.tracking.record import Entry
 from battbench.tracking.tracker import Tracker
+
+E = TypeVar("E", bound=Entry)
 
 
 def read_entries(folder: Path | None, progress: Progress) -> Sequence[Entry]:
@@ -15,10 +18,20 @@ def read_entries(folder: Path | None, progress: Progress) -> Sequence[Entry]:
     if folder is not None:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder. Name a folder of records.")
-        records = folder / "records"  # as in a home, which holds other JSON too
-        return disk.read_all((records if records.is_dir() else folder).rglob("*.json"), progress.warn)
+        return disk.read_all(disk.files_in(folder), progress.warn)
     tracker = Tracker()
     if unsent := tracker.location.count_unsent():
         progress.warn(f"{unsent} records on disk are not in MLflow yet. Run: battbench results sync")
     with progress.doing("Reading MLflow"):
         return tracker.entries()
+
+
+def narrowed(entries: Sequence[E], **wanted: str | Sequence[str] | None) -> Sequence[E]:
+    """Those whose fields have the given value, or one of the given values. One that no entry has is refused."""
+    for field, given in wanted.items():
+        names, present = [given] if isinstance(given, str) else given or [], {getattr(e, field) for e in entries}
+        for name in names:
+            if present and name not in present:
+                raise InputError(f"No run has the {field} {name!r}. {suggest(name, present)}")
+        entries = [entry for entry in entries if not names or getattr(entry, field) in names]
+    return entries

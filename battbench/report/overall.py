@@ -83,7 +83,7 @@ def _results(rows: Sequence[Row]) -> Iterator[tuple[tuple[str, str], _Result]]:
     skills = {row: max(row.skill, _LOWEST_SKILL) for row in rows if row.skill is not None}
     for model, own in models.items():
         if (loss := losses[model]) is None:
-            yield model, _Result(min([0.0, *skills.values()]), 0.0, failed=True)
+            yield model, _Result(_LOWEST_SKILL, 0.0, failed=True)
         else:
             better, as_good = bisect_left(ordered, loss), bisect_right(ordered, loss) - 1
             win_rate = 1 - (better + as_good) / 2 / rivals if rivals else None

@@ -8,9 +8,9 @@ from itertools import groupby
 from typing import TypeVar
 
 from battbench.report.paired import FEWEST_CELLS, separations
-from battbench.report.row import COSTS, EMULATED, Row
+from battbench.report.row import COSTS, Row
 from battbench.report.skill import skill
-from battbench.tracking.record import Entry
+from battbench.tracking.record import EMULATED, Entry
 
 __all__ = ["Row", "board_marks", "current_rows", "grouped", "rank", "row_key"]
 
@@ -47,7 +47,7 @@ def row_key(entry: Entry) -> Hashable:
 
 def board_marks(rows: Sequence[Row]) -> list[str]:
     """The marks of a whole ranking. Any other belongs to its row, since a real device may share the profile."""
-    return [mark for mark in rows[0].shown.marks if mark != EMULATED and all(mark in row.shown.marks for row in rows)]
+    return [mark for mark in rows[0].shown.board_marks if all(mark in row.shown.marks for row in rows)]
 
 
 def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:

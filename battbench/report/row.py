@@ -8,9 +8,9 @@ from functools import cached_property
 from statistics import fmean, stdev
 from typing import Any
 
-from battbench.tracking.record import Entry
+from battbench.tracking.record import EMULATED, Entry
 
-EMULATED = "emulated"
+MODELLED_ENERGY = "modelled_energy_j"
 COSTS = {"latency": "latency_p50_ms", "energy": "energy_per_sample_j"}
 
 

@@ -1,8 +1,10 @@
 """Records under the home folder, each beside its predictions and its model's output. These are the originals."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,6 +14,10 @@ from battbench.tracking.record import FORMAT, Record
 
 PREDICTIONS = "predictions.csv"
 OUTPUT = "output.txt"
+
+
+class Damaged(InputError):
+    """A file is no record."""
 
 
 def path_of(record: Record, part: str = "json") -> Path:
@@ -29,18 +35,46 @@ def stored(warn: Callable[[str], None], board: str = "*", key: str = "*") -> lis
     return read_all(home().glob(f"records/{board}/{key}-*.json"), warn)
 
 
+def files_in(folder: Path) -> list[Path]:
+    """The files of a folder that should be records. Hidden ones, such as a Mac leaves, are not."""
+    records = folder / "records"  # as in a home, which holds other JSON too
+    root = records if records.is_dir() else folder
+    return sorted(file for file in root.rglob("*.json") if not any(p[0] == "." for p in file.relative_to(root).parts))
+
+
 def read_all(files: Iterable[Path], warn: Callable[[str], None]) -> list[Record]:
     """Records from oldest to newest. A damaged file is reported and passed over; a newer format is refused."""
     records = []
     for file in files:
         try:
-            fields = json.loads(file.read_text("utf-8"))
-            if fields["format"] > FORMAT:
-                raise InputError(
-                    f"{file} has record format {fields['format']}, and this battbench reads up to {FORMAT}. "
-                    "Upgrade battbench."
-                )
-            records.append(Record.model_validate(fields))
-        except (ValidationError, ValueError, KeyError, TypeError) as error:
-            warn(f"{file} is not a readable record ({one_line(error, 80)}). Restore or remove it.")
+            with reading(file):
+                records.append(parse(json.loads(file.read_bytes())))
+        except Damaged as error:
+            warn(str(error))
     return sorted(records, key=lambda record: record.created)
+
+
+def parse(fields: Any) -> Record:
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+        raise ValueError("it names no format")
+    if fields["format"] > FORMAT:
+        raise InputError(f"has record format {fields['format']}, and this battbench reads up to {FORMAT}")
+    return Record.model_validate(fields)
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    """Turns what goes wrong into one line that names the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file} {error}. Upgrade battbench.") from error
+    except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
+        raise Damaged(f"{file} is not a readable record ({_cause(error)}). Restore or remove it.") from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    return one_line(error, 80).removeprefix("ValueError: ")

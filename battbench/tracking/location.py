@@ -49,6 +49,21 @@ class Location:
         for receipt in home().glob(f"records/*/*.{self._suffix}"):
             receipt.unlink(missing_ok=True)
 
+    def summaries_are_stale(self, board: str) -> bool:
+        """Whether records of the board have been sent since its summary runs were written."""
+        note, receipts = self._summaries_note(board), self._receipts(board)
+        return bool(receipts) and (not note.exists() or note.read_text("utf-8") != digest(receipts))
+
+    def note_summaries(self, board: str) -> None:
+        if receipts := self._receipts(board):
+            write_text(self._summaries_note(board), digest(receipts))
+
+    def _summaries_note(self, board: str) -> Path:
+        return home() / "records" / board / f"summaries.{self._suffix}"
+
+    def _receipts(self, board: str) -> list[str]:
+        return sorted(file.name for file in home().glob(f"records/{board}/*-*.{self._suffix}"))
+
     def _receipt(self, record: Record) -> Path:
         return path_of(record, self._suffix)
 

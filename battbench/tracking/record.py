@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT = 1
+EMULATED = "emulated"
 
 Status = Literal["ok", "failed", "timeout", "out-of-memory", "skipped"]
 
@@ -60,6 +61,11 @@ class Entry(BaseModel):
         return f"{self.task} on {self.dataset}, {self.split} ({self.board[:8]})"
 
     @property
+    def board_marks(self) -> list[str]:
+        """Emulation is a matter of the run: a real device's run shares its board and profile."""
+        return [mark for mark in self.marks if mark != EMULATED]
+
+    @property
     def label(self) -> str:
         notes = [settings_text(self.parameters)] if self.parameters else []
         if self.trials:
@@ -92,6 +98,14 @@ class Record(Entry):
 
     def model_post_init(self, context: Any, /) -> None:
         self.target = self.target or str(self.provenance.get("target", ""))
+
+    def settings(self) -> dict[str, Any]:
+        """All that was set or chosen, flat, as MLflow's parameters."""
+        settings = self.model_dump(include={"model", "task", "dataset", "split", "profile", "budget", "seed"})
+        for owner in ("model", "task", "dataset"):
+            settings |= {f"{owner}.{k}": v for k, v in self.provenance.get(f"{owner}_parameters", {}).items()}
+        settings |= {f"dropped.fold_{k}": ", ".join(fold["dropped"]) for k, fold in enumerate(self.filtering)}
+        return settings | {f"tuned.fold_{study['fold']}": json.dumps(study["parameters"]) for study in self.tuning}
 
 
 def settings_text(settings: dict[str, Any]) -> str:

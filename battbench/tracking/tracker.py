@@ -1,13 +1,19 @@
 """Sends records to MLflow as they finish. If it cannot, they stay on disk and the runs go on."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from filelock import FileLock
+
 from battbench.errors import BattbenchError, one_line
+from battbench.home import home
+from battbench.tracking import disk
 from battbench.tracking.location import Location
 from battbench.tracking.record import Entry, Record
+from battbench.tracking.sqlite_reader import read_sqlite
+from battbench.tracking.tags import BOARD, CELLS, Logged
 
 if TYPE_CHECKING:
     from battbench.tracking.mlflow_store import MlflowStore
@@ -22,6 +28,7 @@ class Tracker:
 
     def __init__(self) -> None:
         self.location = Location.current()
+        self._writer = FileLock(home() / "mlflow.lock")
         self._store: MlflowStore | None = None
         self._error: Exception | None = None
 
@@ -31,31 +38,77 @@ class Tracker:
 
     def send(self, record: Record) -> bool:
         """Returns whether the record was new to MLflow."""
-        with self._using() as store:
-            return store.send(record)
+        return bool(self.send_board([record]))
+
+    def send_board(self, records: Sequence[Record]) -> int:
+        """Records of one board; returns how many were new to MLflow."""
+        with self.writing() as store:
+            return store.send(records)
 
     def attach(self, record: Record, folder: Path) -> None:
+        """Store a folder's files with the record's run, under the folder's name."""
+        self.send(record)
         with self._using() as store:
-            store.attach(record, folder)
+            store.client.log_artifacts(record.mlflow_run_id, str(folder), folder.name)
+
+    def boards(self) -> set[str]:
+        if self.location.is_empty():
+            return set()
+        with self._using() as store:
+            return {experiment.tags[BOARD] for experiment in store.experiments(None)}
 
     def entries(self) -> list[Entry]:
+        return [entry for _, entry in self.runs()]
+
+    def runs(self, boards: Collection[str] | None = None) -> list[tuple[Logged, Entry]]:
+        """Every finished run of a record that nobody has deleted, on these boards or on all."""
         if self.location.is_empty():
             return []
-        with self._using() as store:
-            return list(store.entries())
+        logged = read_sqlite(self.location.uri, boards)
+        if logged is None:
+            with self._using() as store:
+                logged = list(store.logged(boards))
+        with self._guarded():
+            runs = [(run, run.entry()) for run in logged]
+        self._add_cells([(run, entry) for run, entry in runs if CELLS not in run.tags])
+        return runs
+
+    @contextmanager
+    def writing(self) -> Iterator["MlflowStore"]:
+        """The store, while no other command of this home writes to it."""
+        with self._using() as store, self._writer:
+            yield store
+
+    def _add_cells(self, runs: Sequence[tuple[Logged, Entry]]) -> None:
+        """An earlier battbench logged no scores by cell. The record has them, on disk or among the artifacts."""
+        boards = {entry.board for _, entry in runs}
+        on_disk = {record.id: record for board in boards for record in disk.stored(lambda _: None, board)}
+        for run, entry in runs:
+            if (record := on_disk.get(entry.id)) is None:
+                with self._using() as store:
+                    record = store.record_of(run.run_id)
+            if record:
+                entry.cells, entry.target = record.cells, record.target
 
     @contextmanager
     def _using(self) -> Iterator["MlflowStore"]:
+        with self._guarded():
+            if self._store is None:
+                from battbench.tracking.mlflow_store import MlflowStore
+
+                with self._writer:
+                    self._store = MlflowStore(self.location)
+            yield self._store
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
         if self._error:
             raise self._failure() from self._error
         try:
-            from battbench.tracking.mlflow_store import MlflowStore
-
-            self._store = self._store or MlflowStore(self.location)
-            yield self._store
+            yield
         except Exception as error:
-            self._error = error
-            raise self._failure() from error
+            self._error = self._error or error
+            raise self._failure() from self._error
 
     def _failure(self) -> TrackingError:
         cause: BaseException = self._error or RuntimeError()

@@ -1,22 +1,13 @@
 """Records on disk, in MLflow, and in a ranking."""
 
-import json
-
 import pytest
 
 from battbench import InputError
 from battbench.report.ranking import rank
 from battbench.tracking import disk
-from battbench.tracking.record import Record
 from battbench.tracking.tracker import Tracker, TrackingError
-from support import ROOT, free_port, mlflow_runs
-
-SAMPLE = json.loads(next((ROOT / "tests/formats/1/records").glob("*/*.json")).read_text())
-
-
-def record(rmse=1.0, **fields):
-    fresh = {name: value for name, value in SAMPLE.items() if name not in ("id", "created", "mlflow_run_id")}
-    return Record(**fresh | {"metrics": {"rmse": rmse} if rmse else {}} | fields)
+from made_records import record
+from support import free_port, mlflow_runs
 
 
 def ranked(*records):
