@@ -21,6 +21,7 @@ FILTER_PREFIX = "filter."
 class Lineup:
     request: BoardRequest
     models: Sequence[ModelSpec]
+    profiles: Sequence[str]
     search: Search | None = None
 
 
@@ -37,8 +38,6 @@ def look_up(registry: Registry, name: str) -> tuple[Model | None, Model]:
 def check_suite(registry: Registry, suite: Suite, *, add_baselines: bool, restart: bool = False) -> list[Lineup]:
     if suite.budget not in BUDGETS:
         raise unknown("budget", suite.budget, BUDGETS)
-    for profile in suite.profiles:
-        registry.profiles[profile]
     country()
     objectives = check_objectives(suite.objectives)
     lineups = []
@@ -50,8 +49,9 @@ def check_suite(registry: Registry, suite: Suite, *, add_baselines: bool, restar
             models = [ModelSpec(name=task.baseline), *models]
         for model in models:
             look_up(registry, model.name)
+        profiles = [registry.profiles[name].name for name in spec.profiles or suite.profiles]
         trials = suite.trials if spec.trials is None else spec.trials
-        lineups.append(Lineup(request, models, Search(trials, objectives, restart) if trials else None))
+        lineups.append(Lineup(request, models, profiles, Search(trials, objectives, restart) if trials else None))
     return lineups
 
 

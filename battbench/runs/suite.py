@@ -33,8 +33,9 @@ class BoardSpec(_Table):
     """Empty means every model that learns the task's kind of target."""
     task_parameters: dict[str, JsonValue] = {}
     dataset_parameters: dict[str, JsonValue] = {}
+    profiles: list[str] | None = Field(None, min_length=1)
     trials: int | None = Field(None, ge=0)
-    """None leaves it to the suite."""
+    """None leaves these two to the suite."""
 
 
 class Suite(_Table):
