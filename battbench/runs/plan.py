@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, product
 from typing import Any
 
@@ -210,7 +210,7 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
         of_filter = {k.removeprefix(FILTER_PREFIX): own.pop(k) for k in spec.parameters if k.startswith(FILTER_PREFIX)}
         return choose(model, own), choose(screen, of_filter), percentile
 
-    profiles = [(registry.profiles[name], _profile_source(registry, name)) for name in suite.profiles]
+    profile_source = cache(partial(_profile_source, registry))
     runs: dict[str, Run] = {}
     for lineup in lineups:
         try:
@@ -220,6 +220,7 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
             if others:
                 raise MissingCells(f"{error} (or keep to other boards: --dataset {others[0]})") from None
             raise
+        profiles = [(registry.profiles[name], profile_source(name)) for name in lineup.profiles]
         choices = (product([spec], profiles, range(spec.seeds or suite.seeds)) for spec in lineup.models)
         for spec, profile, seed in chain.from_iterable(choices):
             run = Run(board, spec.name, spec.parameters, *with_filter(spec), suite.budget, *profile, seed, machine())

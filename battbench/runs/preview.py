@@ -46,7 +46,7 @@ def preview(
             runs = plan_runs(registry, suite, [lineup], progress)
         except MissingCells as error:
             for spec in lineup.models:
-                for profile, seed in product(suite.profiles, range(spec.seeds or suite.seeds)):
+                for profile, seed in product(lineup.profiles, range(spec.seeds or suite.seeds)):
                     yield Planned(
                         *where, None, spec.name, spec.parameters, 0, profile, seed, "no-data", one_line(error)
                     )

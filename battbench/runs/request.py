@@ -83,7 +83,7 @@ class Request:
         for board in fields["boards"]:
             if self.seeds:
                 board["models"] = [model | {"seeds": None} for model in board.get("models", ())]
-            board |= self._given("split", "cells", "models", "trials")
+            board |= self._given("split", "cells", "models", "profiles", "trials")
             for owner in ("task", "dataset"):
                 key = f"{owner}_parameters"
                 board[key] = {**board.get(key, {}), **self.parameters.get(owner, {})}
