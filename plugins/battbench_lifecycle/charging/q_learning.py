@@ -3,60 +3,79 @@
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from battbench_lifecycle.charging.environment import ChargingEnv
 from battbench_lifecycle.charging.interface import ACTIONS, OFF_PEAK_BELOW, Observation
 
 _EDGES = {
-    "shortfall_soc": np.array([-0.4, -0.2, -0.1, 0, 0.05, 0.1, 0.18, 0.26, 0.38, 0.52]),
-    "hours_to_departure": np.array([0.5, 1.5, 2.5, 3.5, 5.5, 8.5]),
+    "shortfall_soc": np.array([-0.1, 0, 0.04, 0.09, 0.15, 0.22, 0.3, 0.38, 0.46, 0.56]),
+    "hours_to_departure": np.array([0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 8.5]),
     "price": np.array([OFF_PEAK_BELOW]),
     "temperature_c": np.array([20.0, 30.0]),
 }
 _SHAPE = tuple(len(edges) + 1 for edges in _EDGES.values())
-_LEAST_VISITS = 5
+_ENTRIES = int(np.prod(_SHAPE)) * ACTIONS
+_WAITING_SHARE = 0.7  # of random actions: five in six would charge, and a cell that is always full teaches nothing
+_AWAY = np.indices(_SHAPE)[1].ravel() == 0
+_UNTRIED_VALUE = -5.0  # worse than a night that goes well
+_BORROWED_VISITS = 5
+_REPLAYS = 24
 
 
 class QLearning:
-    """Each round plays ``lanes`` episodes side by side, while exploration falls from 1 to ``final_exploration``."""
+    """Each round plays ``lanes`` scenarios side by side, and then replays all experience so far (Lin 1992).
+
+    A night is an undiscounted episode that ends at departure. Over days, so coarse a table overrates stored charge.
+    """
 
     def __init__(
-        self,
-        rounds: int = 12,
-        lanes: int = 512,
-        discount: float = 0.95,
-        final_exploration: float = 0.1,
-        memory: int = 300,
-        random_state: int = 0,
+        self, rounds: int = 8, lanes: int = 512, final_exploration: float = 0.6, random_state: int = 0
     ) -> None:
-        self.rounds, self.lanes, self.discount, self.memory = rounds, lanes, discount, memory
+        self.rounds, self.lanes = rounds, lanes
         self.final_exploration, self.random_state = final_exploration, random_state
 
     def fit(self, env: ChargingEnv) -> Self:
         rng = np.random.default_rng(self.random_state)
-        values, visits = np.zeros((2, np.prod(_SHAPE), ACTIONS))
-        rewards = []
+        self.actions_ = np.zeros(_ENTRIES // ACTIONS, np.int8)
+        # Experience: for each state and action, its visits, the sum of its rewards, and how often each state followed.
+        visits, earned, followed = np.zeros(_ENTRIES), np.zeros(_ENTRIES), csr_array((_ENTRIES, len(self.actions_)))
+        values, rewards = np.zeros(len(self.actions_)), []
         for exploration in np.geomspace(1, self.final_exploration, self.rounds):
-            simulator = env.simulator(rng.integers(len(env.scenarios), size=self.lanes))
-            state, total = _states(simulator.observe()), 0.0
-            while not simulator.finished:
-                exploring = rng.random(self.lanes) < exploration
-                actions = np.where(exploring, rng.integers(ACTIONS, size=self.lanes), values[state].argmax(axis=1))
-                reward, following = simulator.step(actions).reward, _states(simulator.observe())
-                errors = reward + self.discount * values[following].max(axis=1) - values[state, actions]
-                # The learning rate is one over the visits, of which the last `memory` count.
-                entries, lane_entry, counts = np.unique(state * ACTIONS + actions, False, True, True)
-                visits.flat[entries] = np.minimum(visits.flat[entries], self.memory) + counts
-                values.flat[entries] += np.bincount(lane_entry, errors) / visits.flat[entries]
-                state, total = following, total + reward.mean()
-            rewards.append(total / env.scenarios.days)
-        # An action that was hardly tried keeps its first value of 0, which would beat every true one.
-        self.actions_ = np.where(visits >= _LEAST_VISITS, values, values - 1e3).argmax(axis=1).astype(np.int8)
+            at_home, entries, reward, following = self._explore(env, exploration, rng)
+            rewards.append(24 * reward.mean())
+            visits += np.bincount(entries, at_home, _ENTRIES)
+            earned += np.bincount(entries, at_home * reward, _ENTRIES)
+            followed += csr_array((at_home.astype(float), (entries, following)), followed.shape)
+            for _ in range(_REPLAYS):
+                table = _means(earned + followed @ values, visits)
+                values = np.where(_AWAY, 0, table.max(axis=1))
+            self.actions_ = table.argmax(axis=1).astype(np.int8)
         self.training_report_ = {"reward_per_day": rewards}
         return self
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         return self.actions_[_states(observations)]
+
+    def _explore(self, env: ChargingEnv, exploration: float, rng: np.random.Generator) -> list[np.ndarray]:
+        """For each step: whether it was plugged in, its place in the table, its reward, and the state that followed."""
+        simulator = env.simulator(rng.integers(len(env.scenarios), size=self.lanes))
+        state, steps = _states(simulator.observe()), []
+        while not simulator.finished:
+            exploring, charging = rng.random((2, self.lanes)) < [[exploration], [1 - _WAITING_SHARE]]
+            random = charging * rng.integers(ACTIONS, size=self.lanes)
+            hour = simulator.step(np.where(exploring, random, self.actions_[state]))
+            following = _states(simulator.observe())
+            steps.append((hour.plugged_in, state * ACTIONS + hour.action, hour.reward, following))
+            state = following
+        return [np.concatenate(column) for column in zip(*steps, strict=True)]
+
+
+def _means(sums: np.ndarray, visits: np.ndarray) -> np.ndarray:
+    """The table of values. An entry that was seldom visited leans on those at other prices and temperatures."""
+    sums, visits = sums.reshape(*_SHAPE, ACTIONS), visits.reshape(*_SHAPE, ACTIONS)
+    pooled = (sums.sum(axis=(2, 3), keepdims=True) + _UNTRIED_VALUE) / (visits.sum(axis=(2, 3), keepdims=True) + 1)
+    return ((sums + _BORROWED_VISITS * pooled) / (visits + _BORROWED_VISITS)).reshape(-1, ACTIONS)
 
 
 def _states(observations: np.ndarray) -> np.ndarray:

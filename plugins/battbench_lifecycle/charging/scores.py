@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from battbench_lifecycle.charging.interface import FASTEST
-from battbench_lifecycle.charging.scenarios import NOMINAL_V, Scenarios
+from battbench_lifecycle.charging.scenarios import Scenarios
 from battbench_lifecycle.charging.simulator import Hours, Simulator
 
 # No watt-hour wears the cell three times as much as the baseline's average one, so leaving one out never pays.
@@ -50,7 +50,7 @@ def _settled(hours: Hours) -> pd.DataFrame:
         {
             "life_used": (weights * hours.life_used).sum(axis=0),
             "cost": share * hours.cost.sum(axis=0),
-            "delivered_wh": driven_ah * NOMINAL_V,
+            "delivered_wh": (hours.demand_wh - hours.unmet_wh).sum(axis=0),
             "demand_wh": hours.demand_wh.sum(axis=0),
             "unmet_wh": hours.unmet_wh.sum(axis=0),
             "violations": hours.violation.sum(axis=0),

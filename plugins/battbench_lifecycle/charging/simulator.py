@@ -80,7 +80,7 @@ class Simulator:
         air_c = scenarios.air_c(day, hour)
         model = replace(self._model, ambient_c=air_c - cooling * np.clip(air_c - _COLDEST_COOLANT_C, 0, _CHILL_K))
         stored_ah = np.maximum(before.soc - _EMPTY_SOC, 0) * model.capacity_ah(before.wear)
-        wanted_ah = demand_wh / NOMINAL_V
+        wanted_ah = demand_wh / _mean_voltage_v(model, before, -np.minimum(demand_wh / NOMINAL_V, stored_ah))
         driven_ah = np.minimum(wanted_ah, stored_ah)
         charged_ah, peak_c, too_hot = self._run_hour(model, c_rate * NOMINAL_AH, driven_ah)
 
@@ -89,10 +89,11 @@ class Simulator:
         self._seen = self._look()
         after = self._state
         life_used = (after.wear - before.wear) / scenarios["end_of_life_wear"]
-        unmet_wh = (wanted_ah - driven_ah) * NOMINAL_V
+        unmet_wh = demand_wh * (wanted_ah - driven_ah) / np.where(driving, wanted_ah, 1)
         missed_reserve_wh = leaving * np.maximum(self._seen.shortfall_soc, 0) * NOMINAL_WH
         violation = too_hot | ((c_rate > _LOW_SOC_C_RATE) & (before.soc < _LOW_SOC))
-        cost = (charged_ah * NOMINAL_V + cooling * _CHILLER_W) / 1000 * _STANDARD_RATE_PER_KWH * price
+        bought_wh = charged_ah * _mean_voltage_v(model, before, charged_ah) + cooling * _CHILLER_W
+        cost = bought_wh / 1000 * _STANDARD_RATE_PER_KWH * price
         reward = -(
             _PER_SOH_PERCENT * _SOH_OVER_LIFE_PERCENT * life_used
             + _PER_KELVIN * np.abs(after.temperature_c - _BEST_C)
@@ -152,6 +153,11 @@ class Simulator:
             hours_to_departure=np.where(back, 24 + leaves[:, tomorrow] - hour, np.maximum(leaves[:, day] - hour, 0)),
             price=scenarios.price(day, hour),
         )
+
+
+def _mean_voltage_v(model: CellModel, state: State, passed_ah: np.ndarray) -> np.ndarray:
+    """Of an hour that passes this charge evenly. A cell that is kept low must give more charge for the same energy."""
+    return model.voltage_v(model.step(model.switch(state, passed_ah), passed_ah, 1800.0))
 
 
 def _checked(actions: Any, lanes: int) -> np.ndarray:
