@@ -46,7 +46,7 @@ POLICIES = [
         "q-learning",
         f"{__name__}.q_learning:QLearning",
         summary="A table of action values over shortfall, time to departure, price and temperature.",
-        budgets={"quick": {"rounds": 4}, "paper": {"rounds": 100}},
+        budgets={"quick": {"rounds": 3}, "paper": {"rounds": 100}},
         extra="policies",
         paper=_PAPER,
     ),

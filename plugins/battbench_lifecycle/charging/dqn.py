@@ -63,16 +63,16 @@ class DeepQ:
 
         learner.learn(total, callback=keep)
         rewards = []
-        for self.network_ in networks:
+        for self.q_network_ in networks:
             hours = env.simulator(np.arange(len(env.scenarios))).play(self.act)
             rewards.append(24 * float(hours.reward.mean()))
-        self.network_ = networks[int(np.argmax(rewards))]
+        self.q_network_ = networks[int(np.argmax(rewards))]
         self.training_report_ = {"reward_per_day": rewards}
         return self
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         with torch.inference_mode():
-            return self.network_(torch.from_numpy(_inputs(observations))).numpy().argmax(axis=1)
+            return self.q_network_(torch.from_numpy(_inputs(observations))).numpy().argmax(axis=1)
 
 
 def _inputs(observations: np.ndarray) -> np.ndarray:
