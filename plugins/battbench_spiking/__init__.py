@@ -5,7 +5,7 @@ from typing import Any
 from battbench import Estimator, hookimpl
 
 _PAPER = "Arbaoui, Mesbahi et al., Spiking Neural Networks for Accurate and Efficient State of Health Estimation"
-_PAPER_TRAINING = {"max_epochs": 50, "patience": 50, "decay": "none", "validation_fraction": 0.0}
+_PAPER_TRAINING = {"max_epochs": 50, "patience": 50, "decay": "none", "validation_fraction": 0.0, "scaling": "min-max"}
 _SIGNALS = ("c_rate", "voltage_v")
 
 

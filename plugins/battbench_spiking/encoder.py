@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
-from battbench import InputError
-
 _MEDIAN_OVER_DEVIATION = 0.6745  # of the size of normal noise
 _LEAST_THRESHOLD = 1e-6  # of a channel's range; less is single precision's noise
 
@@ -36,9 +34,6 @@ def fit_encoder(
     curves: Tensor, columns: Sequence[str], given: Mapping[str, float | None], noise_multiple: float
 ) -> DeltaEncoder:
     """A channel without a threshold in ``given`` gets a multiple of its noise in ``curves``."""
-    for name, value in {**given, "noise_multiple": noise_multiple}.items():
-        if value is not None and not (isinstance(value, int | float) and value > 0):
-            raise InputError(f"The delta encoder cannot take {value!r} for {name}. Give a number above 0.")
     thresholds = (noise_multiple * noise(curves)).clamp(min=_LEAST_THRESHOLD)
     for index, name in enumerate(columns):
         if value := given.get(name):

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from battbench_neural.network import Autoencoder, NetworkEstimator, Problem
 from battbench_neural.scaling import fit_scaler
+from battbench_spiking.checks import require_count, require_positive
 
 _CODE = 64  # numbers for each cycle
 
@@ -20,7 +21,10 @@ class _CyclesAsChannels(nn.Module):
 
 
 class _Recurrent(nn.Module):
-    """Recurrent layers one after another along the last axis, giving the last one's final output."""
+    """Recurrent layers one after another along the last axis, giving the last one's mean output.
+
+    Its final output would come after the padding, which may be half of the points.
+    """
 
     def __init__(self, *layers: nn.RNNBase) -> None:
         super().__init__()
@@ -30,7 +34,7 @@ class _Recurrent(nn.Module):
         steps = signals.permute(2, 0, 1)
         for layer in self.layers:
             steps, _ = layer(steps)
-        return steps[-1]
+        return steps.mean(dim=0)
 
 
 class _Joined(nn.ModuleList):
@@ -55,12 +59,20 @@ def _channels(problem: Problem) -> int:
 
 class _Rival(NetworkEstimator):
     loss: str = "mae"
-    scaling: str = "min-max"
 
 
-class CnnLstm(_Rival):
-    learning_rate: float = 1e-3
+class _Convolutional(_Rival):
+    learning_rate: float = 5e-4
     pool: int = 4
+    """Points that each pooling layer joins."""
+
+    def check(self) -> None:
+        super().check()
+        require_count(pool=self.pool)
+
+
+class CnnLstm(_Convolutional):
+    learning_rate: float = 1e-3
 
     def architecture(self, problem: Problem) -> nn.Module:
         trunk = nn.Sequential(
@@ -74,19 +86,13 @@ class CnnLstm(_Rival):
         return _with_head(trunk, 64, problem)
 
 
-class TinyCnn(_Rival):
-    learning_rate: float = 5e-4
-    pool: int = 4
-
+class TinyCnn(_Convolutional):
     def architecture(self, problem: Problem) -> nn.Module:
         first, second = _convolution(_channels(problem), 16, 15, 1, self.pool), _convolution(16, 32, 11, 1, self.pool)
         return _with_head(nn.Sequential(_CyclesAsChannels(), first, second, nn.Flatten()), 64, problem)
 
 
-class GruCnn(_Rival):
-    learning_rate: float = 5e-4
-    pool: int = 4
-
+class GruCnn(_Convolutional):
     def architecture(self, problem: Problem) -> nn.Module:
         channels, stride = _channels(problem), 12
         cnn = nn.Sequential(_convolution(channels, 64, 32, stride, self.pool), nn.Flatten())
@@ -122,6 +128,11 @@ class EncoderLstm(_Rival):
         columns: Sequence[str] | None = None,
         auxiliary: Mapping[str, Any] | None = None,
     ) -> Self:
+        self.check()
+        require_positive(encoder_learning_rate=self.encoder_learning_rate)
+        require_count(encoder_epochs=self.encoder_epochs)
+        if self.encoder_steps is not None:
+            require_count(encoder_steps=self.encoder_steps)
         # One seed gives both stages the same validation cells, and so the same scaling.
         shared = ("scaling", "device", "random_state", "batch_size", "steps_per_epoch", "validation_fraction")
         first = _WindowAutoencoder(

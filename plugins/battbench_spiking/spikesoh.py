@@ -8,14 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from battbench import InputError
 from battbench_neural.network import NetworkEstimator, Problem
+from battbench_spiking.checks import require_count, require_positive
 from battbench_spiking.encoder import DeltaEncoder, fit_encoder
 from battbench_spiking.neurons import THRESHOLD, Neurons
 from battbench_spiking.synapses import Conditioned, EventDriven, settled
 
 _SPAN = 8.0  # of the sigmoid, in standard deviations of the training labels
+_SIGMOID_SLOPE = _SPAN / 4
 _EVEN_RANGE = 12**0.5  # of evenly spread labels, in the same unit
+_HIDDEN_RANGE = 4.0  # of the currents at which hidden neurons first fire
+_SECOND_GAIN = 10.0
 _LAYERS = ("first", "second", "last")
 
 
@@ -35,27 +38,35 @@ class SpikeSoh(NetworkEstimator):
     voltage_threshold: float | None = None
     temperature_threshold: float | None = None
     noise_multiple: float = 3.0
-    input_gain: float | None = 100.0
-    """About how far a step of Adam can move a hidden neuron, in learning rates. None leaves torch's plain layers."""
+    input_gain: float = 300.0
+    """About how far a step of Adam can move a hidden neuron's current, in learning rates."""
+    conditioned: bool = True
+    """False trains torch's plain layers from their usual start, as the authors' code does."""
     learning_rate: float = 5e-4
     loss: str = "mae"
     scaling: str = "min-max"
 
     reads_spikes: ClassVar[tuple[str, ...]] = _LAYERS
 
+    def check(self) -> None:
+        super().check()
+        require_count(units=self.units)
+        always = ("beta", "surrogate_slope", "noise_multiple", "input_gain")
+        require_positive(**{name: getattr(self, name) for name in always})
+        optional = ("current_threshold", "voltage_threshold", "temperature_threshold")
+        require_positive(**{name: value for name in optional if (value := getattr(self, name)) is not None})
+
     def architecture(self, problem: Problem) -> nn.Module:
-        if not (isinstance(self.units, int) and self.units > 0):
-            raise InputError(f"units cannot be {self.units!r}. Give a whole number above 0.")
         encoder, (hidden, output) = self._encoder(problem), self._neurons()
         inputs = encoder(problem.sample)
         if isinstance(encoder, DeltaEncoder):
             self.training_report_["thresholds"] = dict(zip(problem.columns, encoder.thresholds.tolist(), strict=False))
             self.training_report_["input_density"] = float(inputs.mean())
         last = nn.Linear(problem.outputs, problem.outputs)
-        if self.input_gain is None:
-            first, second = nn.Linear(inputs.shape[1], self.units), nn.Linear(self.units, problem.outputs)
+        if self.conditioned:
+            first, second = self._start_as_gauge(inputs, hidden, output, last)
         else:
-            first, second = self._start_as_gauge(inputs, hidden, output, last, self.input_gain)
+            first, second = nn.Linear(inputs.shape[1], self.units), nn.Linear(self.units, problem.outputs)
         layers = {"encoder": encoder, "first": first, "hidden": hidden, "second": second, "output": output}
         return nn.Sequential(OrderedDict(layers, last=last, sigmoid=_Sigmoid()))
 
@@ -95,21 +106,20 @@ class SpikeSoh(NetworkEstimator):
 
     @torch.no_grad()
     def _start_as_gauge(
-        self, inputs: Tensor, hidden: nn.Module, output: nn.Module, last: nn.Linear, gain: float
+        self, inputs: Tensor, hidden: nn.Module, output: nn.Module, last: nn.Linear
     ) -> tuple[nn.Linear, nn.Linear]:
         """A layer's neurons start at staggered distances from firing, so that their count measures a current."""
-        count = last.in_features
-        first = Conditioned(inputs, self.units, gain / _deviation(inputs))
-        first.weight.mul_(0.1)
-        first.bias.copy_(THRESHOLD + _staggered(self.units, 4.0))
-        activity = hidden(first(inputs))
-        second = Conditioned(activity, count, 10 / self.units)
-        second.weight.fill_(0.4)
+        count, threshold = last.in_features, THRESHOLD if isinstance(hidden, Neurons) else 0.0
+        first = Conditioned(inputs, self.units, self.input_gain / _deviation(inputs))
+        first.weight.mul_(0.1)  # nearly silent, so that the biases set the order of firing
+        first.bias.copy_(threshold + _staggered(self.units, _HIDDEN_RANGE))
+        second = Conditioned(hidden(first(inputs)), count, _SECOND_GAIN / self.units)
+        # With these weights, a current into every hidden neuron comes out of the second layer at its own size.
+        second.weight.fill_(_HIDDEN_RANGE / _SECOND_GAIN)[:, ::2].neg_()
         second.bias.copy_(THRESHOLD + _staggered(count, _EVEN_RANGE))
-        slope = 4 / _SPAN
-        spiking = "last" in self.reads_spikes
-        last.weight.fill_(slope * (_EVEN_RANGE / (count + 1) if spiking else 1 / count))
-        last.bias.copy_(-last.weight.sum(dim=1) * (0.5 if spiking else output(second.bias).mean()))
+        # Y spikes cut the labels' range into Y + 1 even steps. Other outputs are averaged.
+        last.weight.fill_((_EVEN_RANGE / (count + 1) if "last" in self.reads_spikes else 1 / count) / _SIGMOID_SLOPE)
+        last.bias.copy_(-last.weight @ output(second.bias + _staggered(100, _EVEN_RANGE)[:, None]).mean(dim=0))
         return first, second
 
 
