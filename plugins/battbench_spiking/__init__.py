@@ -34,7 +34,7 @@ def _estimator(
 
 @hookimpl
 def battbench_estimators() -> list[Estimator]:
-    twin = _steps(100, 2e-3, units=100), _steps(100, 2e-3)
+    twin = _steps(80, 5e-3, units=100), _steps(80, 5e-3)
     return [
         _estimator(
             "spikesoh",
@@ -59,15 +59,15 @@ def battbench_estimators() -> list[Estimator]:
             "Two convolutions, a Bi-LSTM and an LSTM along the charges.",
             "convolutional",
             _steps(60, 3e-3),
-            _steps(400, 3e-3),
+            _steps(350, 3e-3),
         ),
         _estimator(
             "encoder-lstm",
             "rivals:EncoderLstm",
             "Two LSTMs on an autoencoder's code of the charges.",
             "encoder_lstm",
-            _steps(60, 5e-3, encoder_steps=20),
-            _steps(400, 3e-3, encoder_steps=100),
+            _steps(60, 1e-2, encoder_steps=20),
+            _steps(300, 1e-2, encoder_steps=80),
         ),
         _estimator(
             "tiny-cnn",
@@ -75,7 +75,7 @@ def battbench_estimators() -> list[Estimator]:
             "Two small convolutions along the charges.",
             "convolutional",
             _steps(60, 3e-3),
-            _steps(400, 2e-3),
+            _steps(300, 2e-3),
         ),
         _estimator(
             "gru-cnn",
@@ -83,6 +83,6 @@ def battbench_estimators() -> list[Estimator]:
             "A convolution beside a GRU along the charges.",
             "convolutional",
             _steps(60, 3e-3),
-            _steps(400, 1e-3),
+            _steps(300, 1e-3),
         ),
     ]
