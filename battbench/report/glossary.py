@@ -1,0 +1,52 @@
+"""What the leaderboard's marks and terms mean, in the same words on the page and in Markdown."""
+
+import re
+
+MARKS = {
+    "simulated": "On a board, the cells come from a simulator. On a model, its quantum circuit is simulated, "
+    "so its costs are the simulator's and say nothing of a quantum computer.",
+    "injected": "The faults were added to the measurements by battbench. Real faults may look different.",
+    "rule-labelled": "The classes come from thresholds on the measurements, not from an inspection of the cells.",
+    "paper-protocol": "The board follows a paper, to explain its figure. Do not compare it with clean boards.",
+    "leaky": "Samples of one cell are on both sides of the split, which flatters models that memorise.",
+    "emulated": "Measured on this machine held to a small device's limits. A real device will be slower.",
+    "estimated": "Energy is the process's CPU time at the processor's rated power per core. No meter was read.",
+    "measured": "Energy was read from the processor's counters, idle draw and other programs included.",
+    "modelled": "Energy is a count of operations times a published energy for each. Nothing ran on such hardware.",
+    "batch-dependent": "The model answered test rows differently alone and within their batch.",
+}
+
+TERMS = {
+    "Board": "One task on one set of cells, with one split and one set of parameters. Scores compare only within it.",
+    "Profile": "How a fitted model is run while it is scored and measured. Each has a ranking of its own.",
+    "Rank": "By the board's headline metric alone. From six test cells on, a model shares its rank (=) with the "
+    "first of its group unless a paired test over cells separates them. With fewer, ranks claim no significance.",
+    "Interval": "A 95% bootstrap interval over test cells. With fewer than six it is too narrow to trust.",
+    "±": "The standard deviation over seeds.",
+    "Skill": "The share of the baseline's shortfall that a model removes: 0% is the baseline, 100% is perfect.",
+    "Pareto front": "The models that no other beats on both score and cost, among those measured alike. "
+    "It is drawn through the means, so neighbours whose intervals overlap may change places.",
+    "Failure": "A model with a failed seed has no rank, and the failure counts against it in the standings. "
+    "A skipped model does not apply to the board or profile.",
+}
+
+_SPLITS = {
+    r"leave-one-cell-out": "Each cell is held out in turn",
+    r"kfold(-\d+)?": "Groups of whole cells are held out in turn",
+    r"by-protocol": "Cells are held out by their protocol",
+    r"by-temperature": "Cells are held out by their temperature",
+    r"by-row(-\d+)?": "Samples are held out at random, from the same cells that train the model",
+}
+
+
+def explain_mark(mark: str) -> str:
+    return MARKS.get(mark, "A caveat that the plugin's author attached.")
+
+
+def explain_split(split: str) -> str:
+    known = (text for pattern, text in _SPLITS.items() if re.fullmatch(pattern, split))
+    return next(known, f"The data set's split {split} fixes the test cells")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
