@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from battbench.cli import output
-from battbench.cli.options import Json
-from battbench.errors import InputError, suggest
+from battbench.cli.options import Json, Plugins, load_registry
+from battbench.errors import InputError
+from battbench.home import atomically
 from battbench.stdout import console
 
 if TYPE_CHECKING:
+    from battbench.report.ranking import Row
     from battbench.tracking.record import Entry
+
+_MOST_PROBLEMS = 20
 
 
 def leaderboard(
@@ -21,29 +25,100 @@ def leaderboard(
     ] = None,
     task: Annotated[str | None, typer.Option(help="Only this task's boards.")] = None,
     dataset: Annotated[str | None, typer.Option(help="Only this data set's boards.")] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write one page that works offline.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every row and metric as CSV.")] = None,
+    markdown: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the tables as Markdown.")] = None,
+    plugin: Plugins = None,
+    publish: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Generate the README, page, claims and picture from DIR/results.")
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="With --publish: write nothing, and fail on a bad record or a stale file.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Rank the runs in MLflow, board by board."""
-    from battbench.report.entries import read_entries
+    files = {kind: file for kind, file in (("html", html), ("csv", csv), ("markdown", markdown)) if file is not None}
+    if publish is not None:
+        others = {"from": folder, "task": task, "dataset": dataset, "plugin": plugin, **files}
+        if given := [name for name, value in others.items() if value]:
+            raise InputError(f"--publish generates its own files from all of DIR/results. Leave out --{given[0]}.")
+        _publish(publish, check, as_json)
+        return
+    if check:
+        raise InputError("--check checks a published folder. Add --publish DIR.")
+    for kind, file in files.items():
+        if file.is_dir():
+            raise InputError(f"{file} is a folder. Give --{kind} the name of a file.")
+    if len({file.resolve() for file in files.values()}) < len(files):
+        raise InputError("Two formats would go to one file. Give each a name of its own.")
+    from battbench.report.entries import narrowed, read_entries
     from battbench.report.ranking import rank
 
-    entries = read_entries(folder, output.TerminalProgress())
-    for field, wanted in (("task", task), ("dataset", dataset)):
-        present = {getattr(entry, field) for entry in entries}
-        if wanted is not None and present and wanted not in present:
-            raise InputError(f"No run has the {field} {wanted!r}. {suggest(wanted, present)}")
-        entries = [entry for entry in entries if wanted in (None, getattr(entry, field))]
+    rankings = rank(narrowed(read_entries(folder, output.TerminalProgress()), task=task, dataset=dataset))
+    if files and not rankings:
+        raise InputError("There are no runs to write. Start with: battbench run quick")
+    for kind, file in files.items():
+        text = _rendered(kind, rankings, plugin)
+        with atomically(file) as scratch:
+            scratch.write_bytes(text.encode())
+        output.print_note(f"Wrote {file}")
     if as_json:
-        output.print_json([row.as_json() for ranking in rank(entries) for row in ranking])
-    elif entries:
-        show_rankings(entries)
-    else:
+        output.print_json([row.as_json() for ranking in rankings for row in ranking])
+    elif not rankings:
         output.print_text("No runs yet. Start with: battbench run quick")
+    elif not files:
+        _show(rankings)
+        _show_standings(rankings)
 
 
 def show_rankings(entries: Sequence["Entry"]) -> None:
     from battbench.report.ranking import rank
+
+    _show(rank(entries))
+
+
+def _show(rankings: Sequence[Sequence["Row"]]) -> None:
     from battbench.report.tables import ranking_table
 
-    for ranking in rank(entries):
+    for ranking in rankings:
         output.show(ranking_table(ranking, console().width))
+
+
+def _show_standings(rankings: Sequence[Sequence["Row"]]) -> None:
+    from battbench.report.overall import overall, overall_table
+
+    if standings := [standing for standing in overall(rankings) if standing.of_boards > 1]:
+        output.show(overall_table(standings))
+
+
+def _rendered(kind: str, rankings: Sequence[Sequence["Row"]], plugins: Sequence[Path] | None) -> str:
+    if kind == "html":
+        from battbench.report.page import rankings_page
+
+        return rankings_page(rankings, load_registry(plugins, output.TerminalProgress()))
+    from battbench.report.csv_table import rankings_csv
+    from battbench.report.markdown import rankings_markdown
+
+    return rankings_csv(rankings) if kind == "csv" else rankings_markdown(rankings)
+
+
+def _publish(folder: Path, check: bool, as_json: bool) -> None:
+    from battbench.publishing.files import Published
+
+    published = Published(folder)
+    problems = published.problems or (published.stale() if check else [])
+    written = [] if problems or check else published.write()
+    for problem in problems[:_MOST_PROBLEMS]:
+        output.print_error(problem)
+    if len(problems) > _MOST_PROBLEMS:
+        output.print_error(f"{len(problems) - _MOST_PROBLEMS} more files have problems. See them all with --json.")
+    records = len(published.records)
+    if as_json:
+        output.print_json({"records": records, "written": list(map(str, written)), "problems": problems})
+    elif written:
+        output.print_text(f"Wrote {', '.join(file.name for file in written)} in {folder}, from {records} records.")
+    elif not problems:
+        output.print_text(f"The {records} records in {folder} are sound, and the generated files match them.")
+    if problems:
+        raise typer.Exit(1)

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from battbench.report.numbers import scaled, side_metrics
 from battbench.report.ranking import Row
-from battbench.report.tables import scaled
 
 OVERVIEW, ACCURACY, COSTS = "overview", "accuracy", "costs"
 LATENCY, ENERGY, MODELLED = "latency_p50_ms", "energy_per_sample_j", "modelled_energy_j"
 
 _SPELLINGS = {"mae": "MAE", "rmse": "RMSE", "mse": "MSE", "mape": "MAPE", "r2": "R²", "f1": "F1", "roc": "ROC"}
-_SPELLINGS |= {"auc": "AUC", "soh": "SOH", "percent": "%"}
+_SPELLINGS |= {"auc": "AUC", "soh": "SOH", "percent": "%", "kwh": "kWh", "native": "unconverted"}
 
 
 def plain_number(value: float) -> str:
@@ -27,8 +27,6 @@ def _in(unit: str, factor: float = 1.0) -> Callable[[float], str]:
 
 
 def _with_unit(unit: str, factor: float, value: float) -> str:
-    if value > 0 and unit == "J" and value * factor < 1e-9:
-        return f"{value * factor * 1e12:.3g} pJ"
     return scaled(value, unit, factor) if value > 0 else f"{value:g}"
 
 
@@ -54,6 +52,7 @@ class Column:
         return self.text(value) + "*" * (self.key == "fit_s" and any(run.fit_contended for run in row.runs))
 
 
+_OF_POLICIES = ("unmet_percent", "violations_per_day", "cost_per_kwh")
 _OF_ROW = ("skill", "wins")
 _SCORED, _FIRST = (OVERVIEW, ACCURACY), (OVERVIEW, COSTS)
 _timed, _metered = partial(Column, compares="hardware"), partial(Column, compares="meter")
@@ -65,7 +64,7 @@ _KNOWN = [
     _timed("throughput_per_s", "Samples/s", "Predictions a second, in batches.", _in(""), descending=True),
     _metered(ENERGY, "Energy", "The processor's energy for one prediction.", _in("J"), _FIRST),
     Column(MODELLED, "Op. energy", "Operations times a published energy for each.", _in("J"), _FIRST, "modelled"),
-    _timed("fit_s", "Fit", "The time of one fit; * marks one that ran beside others.", _in("s"), _FIRST),
+    _timed("fit_s", "Fit", "The time of one fit; * marks one that ran beside others.", _in("s")),
     _metered("fit_energy_j", "Fit energy", "The processor's energy for one fit.", _in("J")),
     _timed("tuning_s", "Tuning", "The time of a fold's trials, which the fit includes.", _in("s")),
     _timed("peak_memory_mb", "Memory", "How far resident memory rose while fitting and predicting.", _in("B", 1e6)),
@@ -74,7 +73,7 @@ _KNOWN = [
     Column("effective_macs", "MACs", "Multiply-accumulates in one prediction, without zeros.", _in("")),
     Column("effective_acs", "ACs", "Additions that spikes cause in one prediction.", _in("")),
     Column("activation_sparsity", "Sparsity", "The share of activations that are zero.", percent, descending=True),
-    Column("largest_row_difference", "Conversion", "The most that converting changed an answer.", sets=_SCORED),
+    Column("largest_row_difference", "Drift", "The most that converting the model changed an answer.", sets=[ACCURACY]),
 ]
 COLUMNS = {column.key: column for column in _KNOWN}
 
@@ -89,13 +88,12 @@ def columns_of(rows: Sequence[Row]) -> list[Column]:
     shown = rows[0].shown
     names = {name for row in rows for run in row.runs for name in run.metrics}
     names -= {shown.headline, f"{shown.headline}_low", f"{shown.headline}_high", *COLUMNS}
-    own = [Column(name, metric_title(name), name, sets=_sets_of(name, shown.target)) for name in sorted(names)]
+    # A policy can buy life by leaving demand unmet, so its headline never stands alone either.
+    beside = {*side_metrics(rows), *_OF_POLICIES}
+    own = [
+        Column(name, metric_title(name), name, sets=_SCORED if name in beside else (ACCURACY,))
+        for name in sorted(names)
+        if "co2" not in name and not name.endswith("_j")  # multiples of the costs shown; the CSV file has them
+    ]
     columns = [*_KNOWN[: len(_OF_ROW)], *own, *_KNOWN[len(_OF_ROW) :]]
-    return [column for column in columns if column.sets and any(column.value(row) is not None for row in rows)]
-
-
-def _sets_of(name: str, target: str) -> Sequence[str]:
-    if "co2" in name or name.endswith("_j"):
-        return ()  # multiples of the times and energies that are shown; the CSV file has them
-    # A policy can buy life by leaving demand unmet, so its headline never stands alone.
-    return _SCORED if target == "policy" else (ACCURACY,)
+    return [column for column in columns if any(column.value(row) is not None for row in rows)]

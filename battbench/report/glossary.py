@@ -9,7 +9,7 @@ MARKS = {
     "rule-labelled": "The classes come from thresholds on the measurements, not from an inspection of the cells.",
     "paper-protocol": "The board follows a paper, to explain its figure. Do not compare it with clean boards.",
     "leaky": "Samples of one cell are on both sides of the split, which flatters models that memorise.",
-    "emulated": "Measured on this machine held to a small device's limits. A real device will be slower.",
+    "emulated": "Run on the benchmark's own machine, held to one core like a small device. A real device will differ.",
     "estimated": "Energy is the process's CPU time at the processor's rated power per core. No meter was read.",
     "measured": "Energy was read from the processor's counters, idle draw and other programs included.",
     "modelled": "Energy is a count of operations times a published energy for each. Nothing ran on such hardware.",
@@ -45,7 +45,7 @@ def explain_mark(mark: str) -> str:
 
 def explain_split(split: str) -> str:
     known = (text for pattern, text in _SPLITS.items() if re.fullmatch(pattern, split))
-    return next(known, f"The data set's split {split} fixes the test cells")
+    return next(known, f"The data set's own split, {split}")
 
 
 def count(number: int, noun: str) -> str:

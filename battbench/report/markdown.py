@@ -10,7 +10,6 @@ from battbench.report.overall import overall
 from battbench.report.ranking import Row, grouped
 
 _EDGE = "edge"
-_LEFT_OUT = ("fit_s", "largest_row_difference")
 
 
 def escape(text: str) -> str:
@@ -109,7 +108,7 @@ def _board(board: Board) -> Iterator[str]:
 
 
 def _ranking(ranking: Ranking, edge: Ranking | None) -> str:
-    columns = [it for it in columns_of(ranking.scored) if OVERVIEW in it.sets and it.key not in _LEFT_OUT]
+    columns = [it for it in columns_of(ranking.scored) if OVERVIEW in it.sets]
     methods = sorted({row.shown.energy_method or "" for row in ranking.scored} - {""})
     notes = {ENERGY: " or ".join(methods)} | {it.key: it.note for it in columns if it.note == "modelled"}
     headers = ["#", "model", escape(metric_title(ranking.shown.headline)), "95% interval"]

@@ -61,7 +61,8 @@ function showRanking(board, ranking) {
   const costly = (column) => {
     const cost = COSTS.find(({ key }) => key === column.key);
     const group = { hardware: COSTS[0].group, meter: COSTS[1].group }[column.compares];
-    return { ...figureColumn(column), group, front: cost && ((row) => row.pareto.includes(cost.name)) };
+    const kind = ["skill", "wins"].includes(column.key) ? "further" : "";
+    return { ...figureColumn(column), kind, group, front: cost && ((row) => row.pareto.includes(cost.name)) };
   };
   const columns = [
     { title: "#", kind: "rank", help: "Rank", value: (row) => row.rank, cell: (row) => row.place },
@@ -69,18 +70,21 @@ function showRanking(board, ranking) {
     {
       title: board.metric, kind: "score", note: `${board.higher ? "higher" : "lower"} is better`, help: board.axis,
       descending: board.higher, value: (row) => row.mean,
-      cell: (row) => [row.score, row.spread && el("small", {}, `±${row.spread}`)],
+      cell: (row) => [
+        row.score, row.spread && el("small", {}, `±${row.spread}`), el("small", { class: "narrow" }, row.interval),
+      ],
     },
     columnSet !== "costs" && {
-      title: "95% interval", note: "over test cells", descending: board.higher,
+      title: "95% interval", kind: "interval", note: "over test cells", descending: board.higher,
       value: (row) => (board.higher ? row.low : row.high),
       cell: (row) => [el("span", { class: "soft" }, row.interval || "–"), range(row)],
     },
     ranking.columns.filter((column) => column.sets.includes(columnSet)).map(costly),
   ];
   const kind = (row) => present([row.rank === 1 && "first", row.baseline && "baseline"]).join(" ");
-  const empty = el("p", {}, "No model has a score here. The reasons follow.");
+  const empty = el("p", {}, "No model has a score here.");
   fill(byId("ranking"), rows.length ? sortableTable("Ranking", present(columns), rows, kind) : empty);
+  byId("ranking").dataset.set = columnSet;
   byId("sets").hidden = !rows.length;
   for (const button of byId("sets").children) {
     button.setAttribute("aria-pressed", button.value === columnSet);

@@ -6,7 +6,7 @@ from typing import Any
 
 from battbench.registry import Registry
 from battbench.report.boards import Board, Ranking, showcase
-from battbench.report.columns import Column, columns_of, metric_title, percent
+from battbench.report.columns import LATENCY, Column, columns_of, metric_title, percent
 from battbench.report.glossary import MARKS, count, explain_mark
 from battbench.report.overall import Standing, overall
 from battbench.report.page.cards import described
@@ -38,12 +38,13 @@ def _board(board: Board, registry: Registry) -> Json:
     shown = board.shown
     runs = [run for ranking in board.rankings for row in ranking.rows for run in row.runs]
     record = min(runs, key=lambda run: run.id)  # MLflow's entries lack what was left out
+    scored = [row for ranking in board.rankings for row in ranking.scored]
     abouts = (described(registry.tasks, shown.task), described(registry.datasets, shown.dataset))
     return {
         **{name: getattr(board, name) for name in ("anchor", "group", "variant", "axis")},
         **{name: getattr(shown, name) for name in ("task", "dataset", "test_cells")},
         "metric": metric_title(shown.headline),
-        "unit": shown.unit,
+        "baseline": _rounded(next((row.score for row in scored if row.shown.label == shown.baseline), None)),
         "higher": shown.higher_is_better,
         "summary": abouts[0].summary if abouts[0] else "",
         "facts": " ".join(filter(None, (abouts[1] and abouts[1].summary, board.facts))),
@@ -61,7 +62,12 @@ def _ranking(ranking: Ranking) -> Json:
         {cell for row in rows for cell in row.cells},
         key=lambda cell: (_rounded(median(row.sign * row.cells[cell] for row in rows if cell in row.cells)), cell),
     )
-    contended = any(run.fit_contended for row in rows for run in row.runs)
+    failed, skipped = sum(row.failed for row in ranking.unranked), sum(not row.failed for row in ranking.unranked)
+    signs = {
+        "◆ is on the Pareto front.": any(True in row.pareto.values() for row in rows),
+        "A fit with * ran beside others.": any(run.fit_contended for row in rows for run in row.runs),
+        f"Not ranked: {failed} failed, {skipped} skipped; the reasons are below.": ranking.unranked,
+    }
     return {
         "profile": ranking.shown.profile,
         "marks": ranking.marks,
@@ -75,14 +81,14 @@ def _ranking(ranking: Ranking) -> Json:
         ],
         "notes": [
             " ".join([*ranking.notes(), f"Board {ranking.shown.board[:8]}."]),
-            " ".join([*ranking.cost_notes(), *["* Fitted beside other runs."] * contended]),
+            " ".join([*ranking.cost_notes(), *(note for note, applies in signs.items() if applies)]),
         ],
     }
 
 
 def _column(column: Column, methods: Sequence[str], ranking: Ranking) -> Json:
     caveats = list(methods) if column.compares == "meter" else []
-    caveats += ["emulated"] * (bool(column.compares) and "fit" not in column.key and "emulated" in ranking.marks)
+    caveats = caveats or ["emulated"] * (column.key == LATENCY and "emulated" in ranking.marks)
     note = f"of {count(ranking.shown.test_cells, 'cell')}" if column.key == "wins" else column.note
     note = ", ".join(caveats) or note
     fields = {name: getattr(column, name) for name in ("key", "title", "help", "sets", "descending", "compares")}

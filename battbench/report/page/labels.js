@@ -1,8 +1,8 @@
 // Plotly does not keep labels apart, so each takes the first free place around its point. Sizes are in pixels.
 
 const LABEL_PX = 12;
-const DIRECTIONS = [[1, 0], [-1, 0], [1, -1], [1, 1], [-1, -1], [-1, 1], [0, -1], [0, 1]];
-const DISTANCES = [8, 20, 34, 50];
+const DEGREES = [0, 180, -30, 30, -150, 150, -60, 60, -120, 120, -90, 90];
+const DISTANCES = [9, 16, 28, 42, 58, 76];
 const ruler = document.createElement("canvas").getContext("2d");
 
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
@@ -10,25 +10,24 @@ const around = (x, y, width, height) => ({
   left: x - width / 2, right: x + width / 2, top: y - height / 2, bottom: y + height / 2,
 });
 
-/** For points {x, y, text} in order of importance: each label's offset, or null where no place is free. */
-function placeLabels(points, width, height, reserved = []) {
+/** For points {x, y, text} in order of importance: each label's offset and side, or null where no place is free. */
+function placeLabels(points, width, height, lines) {
   ruler.font = `600 ${LABEL_PX}px ${getComputedStyle(document.body).fontFamily}`;
-  const taken = [...reserved, ...points.map((point) => around(point.x, point.y, 10, 10))];
-  const free = (box) => !taken.some((other) => overlap(box, other));
+  const taken = points.map((point) => around(point.x, point.y, 10, 10));
+  const clear = (box, others) => !others.some((other) => overlap(box, other));
   return points.map((point) => {
     const wide = ruler.measureText(point.text).width + 4;
-    const high = LABEL_PX + 3;
     for (const distance of DISTANCES) {
-      for (const [across, down] of DIRECTIONS) {
-        const gap = across && down ? distance * 0.6 : distance;
-        const [dx, dy] = [across * (gap + wide / 2), down * (gap + high / 2)];
-        const box = around(point.x + dx, point.y + dy, wide, high);
+      for (const degrees of DEGREES) {
+        const [across, down] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
+        const [dx, dy, side] = [across * distance, down * distance, Math.sign(Math.round(across * 10))];
+        const box = around(point.x + dx + (side * wide) / 2, point.y + dy, wide, LABEL_PX + 2);
         const inside = box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height;
-        const steps = Array.from({ length: Math.max(0, Math.floor((gap - 8) / 4)) }, (_, step) => 10 + 4 * step);
-        const leader = steps.map((step) => around(point.x + across * step, point.y + down * step, 3, 3));
-        if (inside && free(box) && leader.every(free)) {
+        const steps = Array.from({ length: Math.max(0, Math.floor((distance - 10) / 3)) }, (_, step) => 10 + 3 * step);
+        const leader = steps.map((step) => around(point.x + across * step, point.y + down * step, 2, 2));
+        if (inside && clear(box, lines) && [box, ...leader].every((part) => clear(part, taken))) {
           taken.push(box, ...leader);
-          return { across, down, gap, led: distance > DISTANCES[0] };
+          return { dx, dy, side, led: distance > DISTANCES[0] };
         }
       }
     }

@@ -48,7 +48,8 @@ function paretoPlot(node, board, rows, cost) {
   const [height, margin] = [narrow ? 380 : 430, { l: 52, r: 6, t: 6, b: 44 }];
   const [wide, high] = [node.clientWidth - margin.l - margin.r, height - margin.t - margin.b];
   const price = (row) => row.values[cost.key][0] * cost.factor;
-  const scores = rows.flatMap((row) => [row.mean, row.low ?? row.mean, row.high ?? row.mean]);
+  const baseline = rows.find((row) => row.baseline)?.mean ?? board.baseline; // not every profile runs it
+  const scores = present([baseline, rows.map((row) => [row.mean, row.low, row.high])]);
   const log = !board.higher && Math.min(...scores) > 0 && Math.max(...scores) > 6 * Math.min(...scores);
   const [x, y] = [axisOver(rows.map(price), true, 0.12), axisOver(scores, log, 0.06)];
   const onFront = (row) => row.pareto.includes(cost.name);
@@ -56,7 +57,7 @@ function paretoPlot(node, board, rows, cost) {
   const shade = (row) => colour(row.baseline ? "baseline" : onFront(row) ? "accent" : "point");
 
   const intervals = rows.filter((row) => row.low !== null && row.high !== null).map((row) => ({
-    x: [price(row), price(row)], y: [row.low, row.high], mode: "lines", hoverinfo: "skip", opacity: 0.3,
+    x: [price(row), price(row)], y: [row.low, row.high], mode: "lines", hoverinfo: "skip", opacity: 0.22,
     line: { color: shade(row), width: 2 },
   }));
   const steps = {
@@ -79,27 +80,26 @@ function paretoPlot(node, board, rows, cost) {
   const weight = (row) => Number(onFront(row) || row.baseline);
   const named = [...rows].sort((a, b) => weight(b) - weight(a));
   const spot = (row) => ({ x: x.share(price(row)) * wide, y: (1 - y.share(row.mean)) * high });
-  const spots = named.map((row) => ({ ...spot(row), text: shorten(row.label, narrow ? 22 : 32) }));
-  const baseline = rows.find((row) => row.baseline);
+  const spots = named.map((row) => ({ ...spot(row), text: shorten(row.label, narrow ? 20 : 32) }));
   const lines = front.slice(1).map(spot).flatMap((to, index) => {
     const from = spot(front[index]);
     const [top, bottom] = [Math.min(from.y, to.y), Math.max(from.y, to.y)];
     return [{ left: from.x, right: to.x, top: from.y, bottom: from.y }, { left: to.x, right: to.x, top, bottom }];
   });
-  if (baseline) lines.push(around(wide / 2, spot(baseline).y, wide, 0));
+  if (baseline !== null) lines.push(around(wide / 2, (1 - y.share(baseline)) * high, wide, 0));
   const annotations = placeLabels(spots, wide, high, lines).flatMap((place, index) => {
     if (!place) return [];
     const row = named[index];
     return {
-      x: x.at(price(row)), y: y.at(row.mean), ax: place.across * place.gap, ay: place.down * place.gap,
-      xanchor: ["right", "center", "left"][place.across + 1], yanchor: ["bottom", "middle", "top"][place.down + 1],
+      x: x.at(price(row)), y: y.at(row.mean), ax: place.dx, ay: place.dy,
+      xanchor: ["right", "center", "left"][place.side + 1], yanchor: "middle",
       text: plain(spots[index].text), borderpad: 0, arrowhead: 0, arrowwidth: 0.7, standoff: 5,
       arrowcolor: place.led ? colour("soft") : "rgba(0,0,0,0)",
       font: { size: LABEL_PX, color: weight(row) ? shade(row) : colour("soft"), weight: weight(row) ? 600 : 400 },
     };
   });
-  const shapes = present([baseline && {
-    type: "line", xref: "paper", x0: 0, x1: 1, y0: baseline.mean, y1: baseline.mean, layer: "below",
+  const shapes = present([baseline !== null && {
+    type: "line", xref: "paper", x0: 0, x1: 1, y0: baseline, y1: baseline, layer: "below",
     line: { color: colour("baseline"), width: 1, dash: "4px,4px" },
   }]);
   const title = (text) => ({ text: plain(text), standoff: 8, font: { size: 12 } });

@@ -17,10 +17,10 @@ def tiles(ranking: Ranking) -> list[dict[str, Any]]:
         marks = ranking.marks_of(row)
         return {"title": title, "label": row.shown.label, "marks": marks, "figure": figure, "unit": unit, "note": note}
 
-    found = [tile(f"Best mean {metric}", best, ranking.figure(best.score), best.shown.unit, _lead(ranking))]
+    found = [tile(f"{metric}: best mean", best, ranking.figure(best.score), best.shown.unit, _lead(ranking))]
     if baseline := next((row for row in rows if row.shown.label == row.shown.baseline), None):
-        better = count(sum((row.skill or 0) > 0 for row in rows), "model")
-        note = f"Better mean: {better} of {len(rows) - 1}."
+        better = sum(row.sign * (row.score or 0) < row.sign * (baseline.score or 0) for row in rows)
+        note = f"Beaten by {better} of {count(len(rows) - 1, 'model')}, by the mean."
         found.append(tile("Trivial baseline", baseline, ranking.figure(baseline.score), best.shown.unit, note))
     alike = [row for row in rows if (row.skill or 0) > 0 and ranking.hardware_of(row) == ranking.hardware_of(best)]
     metered = [row for row in alike if row.shown.energy_method == best.shown.energy_method]
@@ -29,7 +29,7 @@ def tiles(ranking: Ranking) -> list[dict[str, Any]]:
             row = min(costs, key=costs.__getitem__)
             caveats = filter(None, [key == ENERGY and row.shown.energy_method, row.emulated and "emulated"])
             note = f"{metric} {ranking.figure(row.score)}, rank {ranking.place_of(row)}."
-            found.append(tile(f"{title} above the baseline", row, COLUMNS[key].show(row), ", ".join(caveats), note))
+            found.append(tile(f"{title} to beat the baseline", row, COLUMNS[key].show(row), ", ".join(caveats), note))
     return found
 
 
@@ -39,4 +39,4 @@ def _lead(ranking: Ranking) -> str:
         return f"Tied with {count(tied, 'other')}."
     if not others:
         return "The only model with a score."
-    return "Ahead of the next by the paired test." if best.tested and others[0].tested else "Too few cells to test."
+    return "Ahead of the next by the paired test." if best.tested and others[0].tested else "Too few cells to test its lead."

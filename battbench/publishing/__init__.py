@@ -1,0 +1,1 @@
+"""The published leaderboard: checking its records, and generating its files from them."""
