@@ -86,10 +86,10 @@ def _show(rankings: Sequence[Sequence["Row"]]) -> None:
 
 
 def _show_standings(rankings: Sequence[Sequence["Row"]]) -> None:
-    from battbench.report.overall import overall, overall_table
+    from battbench.report.overall import overall
+    from battbench.report.tables import overall_table
 
-    if standings := [standing for standing in overall(rankings) if standing.of_boards > 1]:
-        output.show(overall_table(standings))
+    output.show(overall_table(overall(rankings), console().width))
 
 
 def _rendered(kind: str, rankings: Sequence[Sequence["Row"]], plugins: Sequence[Path] | None) -> str:

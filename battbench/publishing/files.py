@@ -56,7 +56,10 @@ class Published:
         if hash_in(_read(self.folder / PICTURE)) != records_hash(arrange(self._rankings)):
             stale.append(self.folder / PICTURE)
         remedy = f"With the versions in constraints.txt, run: battbench leaderboard --publish {self.folder}"
-        return [f"{file} {'differs from what the records give' if file.exists() else 'is missing'}. {remedy}" for file in stale]
+        return [
+            f"{file} {'differs from what the records give' if file.exists() else 'is missing'}. {remedy}"
+            for file in stale
+        ]
 
     def _texts(self) -> dict[Path, bytes]:
         texts = {

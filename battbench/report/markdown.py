@@ -96,13 +96,17 @@ def _board(board: Board) -> Iterator[str]:
     if ranking.scored:
         yield _ranking(ranking, edge)
         notes = [f"Profile: {shown.profile}.", *ranking.notes(), *ranking.cost_notes()]
-        notes += [f"Edge latency is {where}." for where in sorted({*map(edge.hardware_of, edge.scored)})] if edge else []
+        notes += (
+            [f"Edge latency is {where}." for where in sorted({*map(edge.hardware_of, edge.scored)})] if edge else []
+        )
         yield f"<sub>{escape(' '.join(notes))}</sub>"
     # Beyond the first profile a skip only says that a model does not convert, which its empty cell says too.
     unranked = [*ranking.unranked, *(row for other in board.rankings[1:] for row in other.unranked if row.failed)]
     yield "\n".join(
         f"- {alike[0].shown.status.capitalize()} on "
-        + escape(f"{alike[0].shown.profile}: {', '.join(row.shown.label for row in alike)}. {alike[0].shown.reason or ''}")
+        + escape(
+            f"{alike[0].shown.profile}: {', '.join(row.shown.label for row in alike)}. {alike[0].shown.reason or ''}"
+        )
         for alike in grouped(unranked, lambda row: (row.shown.status, row.shown.profile, row.shown.reason))
     )
 

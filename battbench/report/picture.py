@@ -126,7 +126,11 @@ def _draw(axes: Axes, board: Board) -> None:
     axes.set_ylabel(board.axis)
     marks = "".join(f" [{mark}]" for mark in board.rankings[0].marks)
     axes.set_title(board.title + marks, loc="left", fontsize=11, fontweight="bold", pad=17)
-    facts = [shown.split, count(shown.test_cells, "test cell"), f"{'higher' if shown.higher_is_better else 'lower'} is better"]
+    facts = [
+        shown.split,
+        count(shown.test_cells, "test cell"),
+        f"{'higher' if shown.higher_is_better else 'lower'} is better",
+    ]
     axes.annotate(", ".join(facts), (0, 1), (0, 5), xycoords="axes fraction", textcoords="offset points", color=_SOFT)
 
 
@@ -143,9 +147,11 @@ def _legend(figure: Figure, boards: Sequence[Board]) -> None:
 
 
 def _label(axes: Axes, board: Board) -> None:
-    """Each name takes the first free place beside its point, the front's first. One that finds none is left out."""
+    """Each name takes the first free place beside its point, the front's first. Others that find none are left out."""
     rows = sorted(_rows(board), key=lambda row: _colour(row) == _OTHER)
-    taken = [Bbox([spot, spot]).padded(8) for spot in axes.transData.transform([_point(row) for row in rows])]
+    # Wide, since a name that starts beside another point reads as that point's.
+    spots = {row: Bbox([axes.transData.transform(_point(row))] * 2).padded(22, 8) for row in rows}
+    names: list[Bbox] = []
     lines = [line for line in axes.lines if line.get_alpha() is None and line.get_marker() == "None"]
     paths = [line.get_transform().transform_path(line.get_path()) for line in lines]
     for row in rows:
@@ -160,6 +166,7 @@ def _label(axes: Axes, board: Board) -> None:
             fontweight="bold" if leading else "normal",
             fontsize=8.5 if leading else 8,
         )
+        taken = [*names, *(spot for other, spot in spots.items() if other is not row)]
         for avoided, (right, up) in product([paths, []] if leading else [paths], _DIRECTIONS):
             gap = 3.5 if right and up else 5
             name.set(position=(gap * right, gap * up), ha=("center", "left", "right")[right])
@@ -167,8 +174,11 @@ def _label(axes: Axes, board: Board) -> None:
             box = name.get_window_extent()
             inside = axes.bbox.contains(*box.p0) and axes.bbox.contains(*box.p1)
             if inside and not box.count_overlaps(taken) and not any(p.intersects_bbox(box, False) for p in avoided):
-                taken.append(box.padded(2))
+                names.append(box.padded(2))
                 break
         else:
-            if not leading:
+            if leading:
+                name.set(position=(-5, -3.5), ha="right", va="top")  # the front's own side is the emptiest
+                names.append(name.get_window_extent())
+            else:
                 name.remove()

@@ -24,7 +24,9 @@ def content(boards: Sequence[Board], registry: Registry) -> Json:
     return {
         "start": showcase(boards)[0].anchor,
         "boards": [_board(board, registry) for board in boards],
-        "standings": [_standings(own, by_label) for own in grouped(overall(rankings), lambda it: (it.group, it.profile))],
+        "standings": [
+            _standings(own, by_label) for own in grouped(overall(rankings), lambda it: (it.group, it.profile))
+        ],
         "marks": {mark: explain_mark(mark) for mark in sorted(marks)},
     }
 
@@ -116,7 +118,10 @@ def _row(row: Row, ranking: Ranking, columns: Sequence[Column], cells: Sequence[
         "interval": ranking.interval_of(row),
         "pareto": [cost for cost, on_front in row.pareto.items() if on_front],
         "values": {
-            column.key: [_rounded(value), column.show(row) + f" {method}" * (mixed_meters and column.compares == "meter")]
+            column.key: [
+                _rounded(value),
+                column.show(row) + f" {method}" * (mixed_meters and column.compares == "meter"),
+            ]
             for column in columns
             if (value := column.value(row)) is not None
         },

@@ -17,6 +17,8 @@ function placeLabels(points, width, height, lines) {
   const clear = (box, others) => !others.some((other) => overlap(box, other));
   return points.map((point) => {
     const wide = ruler.measureText(point.text).width + 4;
+    // A label that starts beside another point reads as that point's.
+    const avoided = [...lines, ...points.filter((other) => other !== point).map(({ x, y }) => around(x, y, 26, 10))];
     for (const distance of DISTANCES) {
       for (const degrees of DEGREES) {
         const [across, down] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
@@ -25,7 +27,7 @@ function placeLabels(points, width, height, lines) {
         const inside = box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height;
         const steps = Array.from({ length: Math.max(0, Math.floor((distance - 10) / 3)) }, (_, step) => 10 + 3 * step);
         const leader = steps.map((step) => around(point.x + across * step, point.y + down * step, 2, 2));
-        if (inside && clear(box, lines) && [box, ...leader].every((part) => clear(part, taken))) {
+        if (inside && clear(box, avoided) && [box, ...leader].every((part) => clear(part, taken))) {
           taken.push(box, ...leader);
           return { dx, dy, side, led: distance > DISTANCES[0] };
         }

@@ -39,4 +39,8 @@ def _lead(ranking: Ranking) -> str:
         return f"Tied with {count(tied, 'other')}."
     if not others:
         return "The only model with a score."
-    return "Ahead of the next by the paired test." if best.tested and others[0].tested else "Too few cells to test its lead."
+    return (
+        "Ahead of the next by the paired test."
+        if best.tested and others[0].tested
+        else "Too few cells to test its lead."
+    )
