@@ -23,8 +23,9 @@ _INTRODUCTION = f"""\
 Accuracy, latency and energy of battery models, on the same cells, splits and meters. Generated from the records in
 [results/](results) by `battbench leaderboard --publish`; do not edit it.
 
-[index.html](index.html) has every profile, the Pareto plots and the error of each cell: download it and open it offline.
-[claims.md](claims.md) has a verdict on each claim of the papers. [Add your model](../docs/leaderboard.md#contribute-records).
+[index.html](index.html) has every profile, the Pareto plots and the error of each cell: download it and open it.
+[claims.md](claims.md) has a verdict on each claim of the papers.
+[Add your own model](../docs/leaderboard.md#contribute-records).
 
 ![Error against latency on a few of the boards below]({PICTURE})"""
 
