@@ -66,7 +66,7 @@ class Published:
         texts = {
             "README.md": rankings_markdown(self._rankings, _INTRODUCTION),
             "index.html": rankings_page(self._rankings, self._registry),
-            "claims.md": claims_markdown(self.records),
+            "claims.md": claims_markdown(self.records, self.folder / "studies"),
         }
         return {self.folder / name: text.encode() for name, text in texts.items()}
 

@@ -2,16 +2,16 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from battbench.report.columns import metric_title
 from battbench.report.glossary import count, explain_split
+from battbench.report.overall import Standing, overall
 from battbench.report.ranking import Row, board_marks, grouped
-from battbench.report.row import EMULATED
-from battbench.tracking.record import Entry, settings_text
+from battbench.tracking.record import EMULATED, Entry, settings_text
 
 _APART = ("leaky", "paper-protocol", "simulated")
 
@@ -137,7 +137,7 @@ def arrange(rankings: Sequence[Sequence[Row]]) -> list[Board]:
         for own in grouped(rankings, lambda rows: rows[0].shown.board)
     ]
     groups = grouped(sorted(boards, key=_order), lambda board: (board[0].shown.task, board[0].shown.dataset))
-    groups.sort(key=lambda group: (_order(group[0])[0], group[0][0].shown.task, group[0][0].shown.dataset))
+    groups.sort(key=lambda group: (_caveats(group[0][0].shown), group[0][0].shown.task, group[0][0].shown.dataset))
     arranged: list[Board] = []
     for group in groups:
         first = group[0][0].shown
@@ -157,17 +157,32 @@ def arrange(rankings: Sequence[Sequence[Row]]) -> list[Board]:
 def showcase(boards: Sequence[Board]) -> list[Board]:
     """From the best first impression down: without a caveat, and with many models."""
 
-    def order(board: Board) -> tuple[bool, list[bool], bool, int]:
+    def order(board: Board) -> tuple[bool, list[bool], int]:
         scored = len(board.rankings[0].scored)
-        return not scored, [mark in board.marks for mark in _APART], bool(board.marks), -scored
+        return not scored, _caveats(board.shown), -scored
 
     return sorted(boards, key=order)
 
 
-def _order(board: Sequence[Ranking]) -> tuple[list[bool], int, str, str]:
+def standings(rankings: Sequence[Sequence[Row]]) -> list[tuple[list[Standing], list[str]]]:
+    """Those of each group and profile, with the marks that all its boards have. The clean and widest come first."""
+    marks = defaultdict(list)
+    for rows in rankings:
+        for standing in overall([rows])[:1]:
+            marks[standing.group, standing.profile].append({*board_marks(rows)})
+    groups = grouped(overall(rankings), lambda standing: (standing.group, standing.profile))
+    groups.sort(key=lambda own: ([mark in own[0].marks for mark in _APART], -own[0].of_boards))
+    return [(own, sorted(set.intersection(*marks[own[0].group, own[0].profile]))) for own in groups]
+
+
+def _caveats(shown: Entry) -> list[bool]:
+    return [*(mark in shown.marks for mark in _APART), bool(shown.board_marks)]
+
+
+def _order(board: Sequence[Ranking]) -> tuple[list[bool], int, bool, str, str]:
     """Never by the number of models, or a contributed record could move an anchor."""
     shown = board[0].shown
-    return [mark in shown.marks for mark in _APART], len(shown.board_parameters), _variant(shown), shown.board
+    return _caveats(shown), len(shown.board_parameters), shown.split.startswith("by-"), _variant(shown), shown.board
 
 
 def _variant(shown: Entry) -> str:

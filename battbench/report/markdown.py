@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from battbench.report.boards import Board, Ranking, arrange
+from battbench.report.boards import Board, Ranking, arrange, standings
 from battbench.report.columns import COLUMNS, ENERGY, LATENCY, OVERVIEW, columns_of, metric_title, percent
 from battbench.report.glossary import TERMS, explain_mark
-from battbench.report.overall import overall
 from battbench.report.ranking import Row, grouped
 
 _EDGE = "edge"
@@ -58,20 +57,20 @@ def _contents(boards: Sequence[Board]) -> Iterator[str]:
         ]
 
     yield "## Boards"
-    headers = ["board", "split", "test cells", "best mean", "metric", "its score", "baseline"]
+    yield "With fewer than six test cells, the best mean claims no significance."
+    headers = ["Board", "Split", "Test cells", "Best mean", "Metric", "Its score", "Baseline"]
     yield _table(headers, map(line, boards), text=(0, 1, 3, 4))
 
 
 def _standings(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
-    groups = grouped(overall(rankings), lambda standing: standing.group)
+    groups = grouped(standings(rankings), lambda own: own[0][0].group)
     marks = {row.shown.label: row.marks for ranking in rankings for row in ranking}
     if groups:
         yield "## Standings"
         yield "Means over the boards that a model ran on. Boards differ, so compare models of like coverage."
     for group in groups:
-        profile = min((it.profile for it in group), key=lambda profile: (profile != "cpu", profile))
-        standings = [it for it in group if it.profile == profile]
-        budgets = len({it.budget for it in standings}) > 1
+        own, shared = min(group, key=lambda it: (it[0][0].profile != "cpu", it[0][0].profile))
+        budgets = len({it.budget for it in own}) > 1
         rows = [
             [
                 _marked(it.model, [*marks[it.model], *[f"budget {it.budget}"] * budgets]),
@@ -79,10 +78,11 @@ def _standings(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
                 f"{it.boards} of {it.of_boards}",
                 str(it.failures or ""),
             ]
-            for it in standings
+            for it in own
         ]
-        table = _table(["model", "mean skill", "win rate", "boards", "failures"], rows, text=[0])
-        title = escape(f"{group[0].group.capitalize()}, {profile}")
+        table = _table(["Model", "Mean skill", "Win rate", "Boards", "Failures"], rows, text=[0])
+        notes = [own[0].profile, *(mark for mark in shared if mark not in own[0].marks)]
+        title = escape(f"{own[0].group.capitalize()} ({', '.join(notes)})")
         yield f"<details{' open' * (group is groups[0])}><summary>{title}</summary>\n\n{table}\n\n</details>"
 
 
@@ -115,9 +115,9 @@ def _ranking(ranking: Ranking, edge: Ranking | None) -> str:
     columns = [it for it in columns_of(ranking.scored) if OVERVIEW in it.sets]
     methods = sorted({row.shown.energy_method or "" for row in ranking.scored} - {""})
     notes = {ENERGY: " or ".join(methods)} | {it.key: it.note for it in columns if it.note == "modelled"}
-    headers = ["#", "model", escape(metric_title(ranking.shown.headline)), "95% interval"]
-    headers += [escape(it.title + f" ({notes.get(it.key)})" * bool(notes.get(it.key))).lower() for it in columns]
-    headers += ["edge latency" + " (emulated)" * any(row.emulated for row in edge.scored)] if edge else []
+    headers = ["#", "Model", escape(metric_title(ranking.shown.headline)), "95% interval"]
+    headers += [escape(it.title + f" ({notes.get(it.key)})" * bool(notes.get(it.key))) for it in columns]
+    headers += ["Edge latency" + " (emulated)" * any(row.emulated for row in edge.scored)] if edge else []
 
     def line(row: Row) -> list[str]:
         spread = ranking.spread_of(row)
@@ -145,4 +145,4 @@ def _glossary(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
     terms = {term: text for term, text in TERMS.items() if term != "Pareto front"}
     terms |= {"Wins": COLUMNS["wins"].help} | {mark: explain_mark(mark) for mark in sorted(marks)}
     yield "## How to read this"
-    yield _table(["term", "meaning"], ([escape(term), text] for term, text in terms.items()), text=(0, 1))
+    yield _table(["Term", "Meaning"], ([escape(term), text] for term, text in terms.items()), text=(0, 1))

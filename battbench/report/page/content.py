@@ -5,13 +5,13 @@ from statistics import median
 from typing import Any
 
 from battbench.registry import Registry
-from battbench.report.boards import Board, Ranking, showcase
+from battbench.report.boards import Board, Ranking, showcase, standings
 from battbench.report.columns import LATENCY, Column, columns_of, metric_title, percent
 from battbench.report.glossary import MARKS, count, explain_mark
-from battbench.report.overall import Standing, overall
+from battbench.report.overall import Standing
 from battbench.report.page.cards import described
 from battbench.report.page.tiles import tiles
-from battbench.report.ranking import Row, grouped
+from battbench.report.ranking import Row
 
 Json = dict[str, Any]
 
@@ -24,9 +24,7 @@ def content(boards: Sequence[Board], registry: Registry) -> Json:
     return {
         "start": showcase(boards)[0].anchor,
         "boards": [_board(board, registry) for board in boards],
-        "standings": [
-            _standings(own, by_label) for own in grouped(overall(rankings), lambda it: (it.group, it.profile))
-        ],
+        "standings": [_standings(own, shared, by_label) for own, shared in standings(rankings)],
         "marks": {mark: explain_mark(mark) for mark in sorted(marks)},
     }
 
@@ -129,8 +127,8 @@ def _row(row: Row, ranking: Ranking, columns: Sequence[Column], cells: Sequence[
     }
 
 
-def _standings(standings: Sequence[Standing], by_label: dict[str, Row]) -> Json:
-    first, budgets = standings[0], {standing.budget for standing in standings}
+def _standings(own: Sequence[Standing], marks: Sequence[str], by_label: dict[str, Row]) -> Json:
+    first, budgets = own[0], {standing.budget for standing in own}
 
     def line(it: Standing) -> Json:
         shares = {"skill": it.skill, "win_rate": it.win_rate}
@@ -141,4 +139,4 @@ def _standings(standings: Sequence[Standing], by_label: dict[str, Row]) -> Json:
         return {"model": row.shown.model, "label": it.model, "marks": row.marks, "tags": tags, "values": values}
 
     title = first.group.capitalize()
-    return {"title": title, "marks": first.marks, "profile": first.profile, "rows": [line(it) for it in standings]}
+    return {"title": title, "marks": marks, "profile": first.profile, "rows": [line(it) for it in own]}

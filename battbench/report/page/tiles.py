@@ -17,10 +17,10 @@ def tiles(ranking: Ranking) -> list[dict[str, Any]]:
         marks = ranking.marks_of(row)
         return {"title": title, "label": row.shown.label, "marks": marks, "figure": figure, "unit": unit, "note": note}
 
-    found = [tile(f"{metric}: best mean", best, ranking.figure(best.score), best.shown.unit, _lead(ranking))]
+    found = [tile(f"Best mean, {metric}", best, ranking.figure(best.score), best.shown.unit, _lead(ranking))]
     if baseline := next((row for row in rows if row.shown.label == row.shown.baseline), None):
         better = sum(row.sign * (row.score or 0) < row.sign * (baseline.score or 0) for row in rows)
-        note = f"Beaten by {better} of {count(len(rows) - 1, 'model')}, by the mean."
+        note = f"Better means: {better} of {count(len(rows) - 1, 'model')}."
         found.append(tile("Trivial baseline", baseline, ranking.figure(baseline.score), best.shown.unit, note))
     alike = [row for row in rows if (row.skill or 0) > 0 and ranking.hardware_of(row) == ranking.hardware_of(best)]
     metered = [row for row in alike if row.shown.energy_method == best.shown.energy_method]
@@ -39,8 +39,4 @@ def _lead(ranking: Ranking) -> str:
         return f"Tied with {count(tied, 'other')}."
     if not others:
         return "The only model with a score."
-    return (
-        "Ahead of the next by the paired test."
-        if best.tested and others[0].tested
-        else "Too few cells to test its lead."
-    )
+    return "Leads by the paired test." if best.tested and others[0].tested else "Too few cells to test its lead."
