@@ -182,7 +182,8 @@ def _caveats(shown: Entry) -> list[bool]:
 def _order(board: Sequence[Ranking]) -> tuple[list[bool], int, bool, str, str]:
     """Never by the number of models, or a contributed record could move an anchor."""
     shown = board[0].shown
-    return _caveats(shown), len(shown.board_parameters), shown.split.startswith("by-"), _variant(shown), shown.board
+    varied = shown.split.startswith(("by-", "kfold-"))  # seldom a data set's default
+    return _caveats(shown), len(shown.board_parameters), varied, _variant(shown), shown.board
 
 
 def _variant(shown: Entry) -> str:

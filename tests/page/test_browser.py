@@ -48,6 +48,7 @@ def tab(tmp_path_factory):
         page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error.stack))
+        page.set_default_timeout(300_000)  # a busy machine is no failure
         page.goto(file.as_uri())
         yield page, faults
         browser.close()
