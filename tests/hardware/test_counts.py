@@ -237,6 +237,19 @@ def test_scripted_model_is_counted(count):
     assert triple(count(torch.jit.script(nn.Linear(3, 2)), torch.randn(4, 3))) == (6, 6, 0)
 
 
+@pytest.mark.filterwarnings("ignore:Using `torch.compile")
+def test_compiled_model_is_counted_and_runs_compiled_afterwards():
+    calls = []
+
+    def backend(graph, _):
+        return lambda *inputs: calls.append("compiled") or graph(*inputs)
+
+    network, X = torch.compile(nn.Linear(3, 2), backend=backend), torch.randn(4, 3)
+    assert triple(count_operations(Fitted(None, None, network, None), X)) == (6, 6, 0)
+    network(X)
+    assert calls == ["compiled"]
+
+
 def test_event_driven_model_is_counted_in_its_dense_form():
     model = SimpleNamespace(dense_predict=nn.Linear(3, 2))
     assert count_operations(Fitted(None, model, np.sum, None), torch.ones(4, 3))["effective_acs"] == 6

@@ -12,7 +12,7 @@ from battbench.provenance import trace
 from battbench.registry import Registry
 from battbench.runs.cores import pinned_to, thread_limit
 from battbench_hardware import gpu
-from support import models
+from support import models, toy
 
 COUNTS = {"dense_ops", "effective_macs", "effective_acs", "activation_sparsity", "modelled_energy_j"}
 
@@ -44,7 +44,7 @@ def test_profile_makes_a_run_import_no_model_library(name, libraries):
 @pytest.mark.acceptance
 @pytest.mark.skipif(gpu.unavailable() is None, reason="this machine has a GPU")
 def test_network_is_counted_on_both_processor_profiles_and_skipped_without_a_gpu(battbench):
-    options = ["run", "--task", "rul", "--dataset", "fleet", "--split", "kfold-2", "--budget", "quick"]
+    options = [*toy(), "--split", "kfold-2"]
     profiles = [word for name in ("cpu", "cpu-1", "gpu") for word in ("--profile", name)]
     records = {(r["model"], r["profile"]): r for r in battbench.json(*options, *models("gru", "ridge"), *profiles)}
     for model in ("gru", "ridge"):

@@ -52,14 +52,14 @@ class Tally:
             amounts = self._padded[1]
             present = torch.constant_pad_nd(torch.constant_pad_nd(present, [-each for each in amounts]), amounts)
         # The sum of a convolution's outputs is linear in both factors, so samples and output channels are summed first.
-        outputs_first = weights.transpose(0, 1) if transposed else weights.unflatten(0, (groups, -1)).transpose(0, 1)
-        taps = self._non_zero(outputs_first, 0)
+        by_group = weights if transposed else torch.unflatten(weights, 0, (groups, -1))
+        taps = self._non_zero(by_group, 1)
         taps = taps[:, None] if transposed else taps
 
         def products(counts: Tensor, taps: Tensor) -> int:
             return int(torch.convolution(counts[None].cpu().double(), taps.cpu().double(), None, *options).sum())
 
-        dense = len(inputs) * products(present[0], torch.full(taps.shape, len(outputs_first)))
+        dense = len(inputs) * products(present[0], torch.full(taps.shape, by_group.shape[1]))
         self._add(dense, products(self._non_zero(inputs, 0), taps), [inputs])
 
     def _add(self, dense: int, effective: int, inputs: Sequence[Tensor]) -> None:
@@ -88,7 +88,7 @@ def _count_non_zero(values: Tensor, axis: int) -> Tensor:
     # Cut along the axis that keeps each chunk together in memory.
     axis %= values.ndim
     outer = max(range(values.ndim), key=lambda each: values.stride(each) * (values.shape[each] > 1))
-    chunks = values.split(max(_CHUNK_VALUES * values.shape[outer] // values.numel(), 1), outer)
+    chunks = torch.split(values, max(_CHUNK_VALUES * values.shape[outer] // values.numel(), 1), outer)
     counts = (chunk.bool().sum(axis, keepdim=True, dtype=torch.int32) for chunk in chunks)
     total = sum(counts, next(counts).long()) if outer == axis else torch.cat(list(counts), outer).long()
     return total.squeeze(axis)

@@ -6,7 +6,7 @@ torch builds recurrent layers, attention and ``einsum`` from a few matrix produc
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import torch
@@ -30,7 +30,7 @@ _OWN_NAMESPACES = ("aten", "prim", "prims", "profiler")
 
 
 def uses_torch(predict: Callable[[Any], Any], X: Any) -> bool:
-    with torch.random.fork_rng([]), _Noticing() as mode:
+    with _leaving_no_trace(), _Noticing() as mode:  # type: ignore[no-untyped-call]
         predict(X)
     return mode.noticed
 
@@ -40,7 +40,7 @@ def watching() -> Iterator[Tally]:
     """Counts what torch does in this thread. The block runs to its end even if counting fails, which then raises."""
     mode = _Counting()
     with ExitStack() as undo:
-        undo.enter_context(torch.random.fork_rng([]))
+        undo.enter_context(_leaving_no_trace())
         # Fused kernels give way to the plain products that they stand for.
         undo.enter_context(sdpa_kernel(SDPBackend.MATH))
         undo.callback(torch.backends.mha.set_fastpath_enabled, torch.backends.mha.get_fastpath_enabled())
@@ -54,7 +54,15 @@ def watching() -> Iterator[Tally]:
         raise mode.error
 
 
-class _Noticing(TorchDispatchMode):
+@contextmanager
+def _leaving_no_trace() -> Iterator[None]:
+    """On torch's generator, or on what a compiled model has compiled."""
+    eager = torch.compiler.set_stance("force_eager") if "torch._dynamo" in sys.modules else nullcontext()
+    with eager, torch.random.fork_rng([]):
+        yield
+
+
+class _Noticing(TorchDispatchMode):  # type: ignore[no-untyped-call]
     noticed = False
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
