@@ -76,7 +76,7 @@ class Bundle:
                 self.checksums = {name: checksum for checksum, _, name in lines}
                 for name in {_MANIFEST, *self.checksums}:
                     with archive.open(name) as member:
-                        self._check(name, hashlib.file_digest(member, "sha256").hexdigest())  # type: ignore[arg-type]
+                        self._check(name, hashlib.file_digest(member, "sha256").hexdigest())  # type: ignore[call-overload]
             self.manifest = Manifest.model_validate(fields)
         except _DAMAGE as error:
             if signed or not path.stat().st_size:
