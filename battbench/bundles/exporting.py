@@ -1,5 +1,6 @@
 """From a run to its bundle: each fold is fitted again in a worker, and then the model for service."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,6 @@ from battbench.bundles import service
 from battbench.bundles.archive import Writer, writing
 from battbench.bundles.inputs import Packed
 from battbench.bundles.manifest import SERVICE, SUFFIX, Fit, FoldFit, Manifest
-from battbench.bundles.names import file_stem
 from battbench.descriptions import Fitted
 from battbench.errors import InputError
 from battbench.progress import Progress
@@ -49,7 +49,9 @@ class Export:
         return cls(record, run, cells)
 
     def path(self, out: Path) -> Path:
-        return out / (file_stem(self.run.record("ok"), self.record.id) + SUFFIX) if out.is_dir() else out
+        record = self.record
+        stem = "-".join([record.model, record.task, record.dataset, self.run.profile.name, record.id[:8]])
+        return out / (re.sub(r"[^\w+-]+", "_", stem) + SUFFIX) if out.is_dir() else out
 
     def write(
         self, path: Path, server: ForkServer, limits: Limits, progress: Progress, test_data: bool = True

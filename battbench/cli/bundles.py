@@ -75,18 +75,17 @@ def measure(
     """Score and time a bundle on this machine, and write a record for results import."""
     from battbench.bundles.archive import Bundle
     from battbench.bundles.measuring import measure as measure_bundle
-    from battbench.bundles.names import file_stem
     from battbench.home import write_text
-    from battbench.tracking.disk import PREDICTIONS
+    from battbench.tracking.disk import PREDICTIONS, path_of
 
     progress, opened, names_file = output.TerminalProgress(), Bundle(bundle), out.suffix == ".json"
     if names_file and out.exists():
         raise InputError(f"{out} exists already. Give --out another name, or a folder.")
     _check_writable(out.parent if names_file else out)
     record, predictions = measure_bundle(opened, lambda: load_registry(plugin, progress), progress)
-    path = out if names_file else out / f"{file_stem(record, record.id)}.json"
-    if predictions:
-        write_text(path.with_suffix(f".{PREDICTIONS}"), predictions.to_frame().to_csv(index=False))
+    path = out if names_file else out / path_of(record).name
+    if predictions:  # under the name that results import looks for
+        write_text(path.with_name(path_of(record, PREDICTIONS).name), predictions.to_frame().to_csv(index=False))
     write_text(path, record.model_dump_json(indent=1))
     if "board" not in record.provenance["machine"]:
         progress.warn("This machine is not a board that battbench knows, so its record is marked emulated.")
@@ -94,7 +93,7 @@ def measure(
         output.print_json(record.model_dump(mode="json"))
     else:
         output.print_text(_summary(record))
-    progress.say(f"Wrote {path}. Copy it to your workstation, and there run: battbench results import {path.name}")
+    progress.say(f"Wrote {path}. On your workstation, give it or its folder to: battbench results import")
     if record.status != "ok":
         raise typer.Exit(1)
 

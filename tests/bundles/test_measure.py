@@ -19,6 +19,7 @@ from battbench.cli import bundles as commands
 from battbench.progress import Progress
 from battbench.registry import Registry
 from battbench.tracking import disk
+from battbench.tracking.importing import import_records
 from support import ROOT
 
 PI = "Raspberry Pi 4 Model B Rev 1.4"
@@ -119,6 +120,8 @@ def test_sample_is_measured_with_the_devices_requirements_alone(sample, tmp_path
     assert not [name for name, value in record.metrics.items() if value and re.search("fit|energy|co2", name)]
     assert (record.format, record.energy_method, home.exists()) == (1, None, False)
     assert record.metrics["latency_p50_ms"] > 0
+    assert import_records([tmp_path], Progress()).new == 1
+    assert disk.path_of(record, disk.PREDICTIONS).exists()
     assert record.metrics["inference_memory_mb"] > 0 or sys.platform != "linux"
 
 
