@@ -61,7 +61,7 @@ class Model(Description):
     search_space: Late | None = None
     """Takes an Optuna trial and returns parameters."""
     exporter: Late | None = None
-    """For hardware profiles that convert a fitted model."""
+    """For the edge profiles: takes the fitted model and a symbolic batch, and returns its graph. See docs/edge.md."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,6 +5,7 @@ from battbench import Detector, hookimpl
 _PAPER = "Mutua and de Fréin 2025, Applied Sciences 15, 9452"
 _STEPS = {"quick": 60, "standard": 500, "paper": 2000}  # the paper gives no number
 _TREES = {"quick": {"n_estimators": 30}}  # as for isolation-forest
+_HYBRID = "battbench_quantum.exporters:hybrid"
 
 
 def _quantum(name: str, build: str, summary: str, forest: bool = False) -> Detector:
@@ -17,6 +18,7 @@ def _quantum(name: str, build: str, summary: str, forest: bool = False) -> Detec
         budgets={budget: {"steps": steps, **trees.get(budget, {})} for budget, steps in _STEPS.items()},
         paper=_PAPER,
         marks=("simulated",),
+        exporter="battbench_quantum.exporters:autoencoder" if build == "QuantumAutoencoder" else _HYBRID,
     )
 
 
@@ -33,11 +35,13 @@ def battbench_detectors() -> list[Detector]:
             summary="qad with 24 random classical features in place of the circuit.",
             budgets=_TREES,
             paper=_PAPER,
+            exporter=_HYBRID,
         ),
         Detector(
             "q-lof-random-features",
             "battbench_quantum.twins:RandomQLof",
             summary="q-lof with 24 random classical features in place of the circuit.",
             paper=_PAPER,
+            exporter=_HYBRID,
         ),
     ]

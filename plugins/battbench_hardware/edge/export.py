@@ -9,7 +9,8 @@ import numpy as np
 import onnx
 import pandas as pd
 
-from battbench import Detector, Fitted, Unsupported
+from battbench import Detector, Fitted, Policy, Unsupported
+from battbench_hardware.edge.events import drive_by_events
 from battbench_hardware.edge.graph import Graph, Tensor
 from battbench_hardware.edge.networks import is_network
 from battbench_hardware.edge.parts import through
@@ -23,19 +24,26 @@ _REASON_LENGTH = 200
 
 
 def prepare(fitted: Fitted) -> Exported:
-    memory_cap_mb()
-    probes = _probes(fitted.example)
-    native = np.asarray(fitted.predict(probes.copy()), float)
-    with refusing("exported to ONNX", " Give its description an exporter"):
-        serialised = _serialised(fitted, native.shape[1:])
+    return checked_graph(fitted)[1]
+
+
+def checked_graph(fitted: Fitted, events: bool = True) -> tuple[bytes, Exported]:
+    """The graph, which may take only one sample at a time, and the function that runs it on any batch."""
+    memory_cap_mb()  # a bad value stops the first fold
+    if isinstance(fitted.description, Policy):
+        raise Unsupported("the edge profiles export estimators and detectors, not policies")
+    with refusing("exported to ONNX", "" if fitted.description.exporter else " Give its description an exporter"):
+        probes = _probes(fitted.example)
+        native = np.asarray(fitted.predict(probes.copy()), float)
+        serialised = _serialised(fitted, native.shape[1:], events)
         with suppress(Exception):  # whatever is wrong shows again below
             if _agree((exported := Exported(serialised))(probes), native):
-                return exported
+                return serialised, exported
         # A trace keeps the batch size of its example wherever the model asked for ``len(batch)``.
         exported = Exported(row_by_row(onnx.load_from_string(serialised)).SerializeToString())
         if not _agree(exported(probes), native):
             raise Unsupported("the graph gives other answers than the model, so some step is missing from it")
-        return exported
+        return serialised, exported
 
 
 @contextmanager
@@ -46,12 +54,14 @@ def refusing(done: str, remedy: str = "") -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
+        if "bad_alloc" in str(error):
+            raise MemoryError(f"the model could not be {done}") from error
         text = " ".join(str(error).split()).rstrip(".")
         cause = text if isinstance(error, Unsupported) else f"{type(error).__name__}: {text[:_REASON_LENGTH]}"
         raise Unsupported(f"the model cannot be {done}: {cause}.{remedy}") from error
 
 
-def _serialised(fitted: Fitted, shape: tuple[int, ...]) -> bytes:
+def _serialised(fitted: Fitted, shape: tuple[int, ...], events: bool) -> bytes:
     graph, exporter = Graph(fitted.example), fitted.description.exporter
     if exporter is None:
         result: Any = _generic(fitted, graph.input)
@@ -59,6 +69,8 @@ def _serialised(fitted: Fitted, shape: tuple[int, ...]) -> bytes:
         result = (pkgutil.resolve_name(exporter) if isinstance(exporter, str) else exporter)(fitted.model, graph.input)
     if isinstance(result, Tensor):
         result = graph.finish(result, shape)
+        if events:
+            drive_by_events(result.graph)
     if not isinstance(result, bytes | onnx.ModelProto):
         raise Unsupported(f"its exporter gave a {type(result).__name__}, not a Tensor, an ONNX model or its bytes")
     return result if isinstance(result, bytes) else result.SerializeToString()

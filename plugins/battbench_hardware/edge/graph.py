@@ -132,5 +132,5 @@ class Tensor:
         return self.op("ArgMax", dtype=np.int64, axis=1, keepdims=0)
 
     def linear(self, weights: np.ndarray) -> "Tensor":
-        """The product with a learnt matrix. Unlike ``@``, it is quantised on edge-int8."""
+        """The product with a learnt matrix. edge-int8 quantises it, and leaves ``@`` on doubles as it is."""
         return self.op("MatMul", np.asarray(weights, self.dtype), name=self.graph.fresh(LINEAR))

@@ -1,8 +1,84 @@
 """The profile ``edge-int8``: ONNX Runtime's dynamic quantisation of the exported graph."""
 
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+from onnxruntime.quantization import QuantType, quantize_dynamic
+from onnxruntime.quantization.quant_utils import add_pre_process_metadata
+
 from battbench import Fitted, Unsupported
+from battbench_hardware.edge import export, session
+from battbench_hardware.edge.graph import LINEAR
+from battbench_hardware.edge.rows import row_by_row
 from battbench_hardware.edge.runtime import Exported
+
+_OPERATORS = ["MatMul", "Conv", "LSTM"]  # ONNX Runtime has no quantised GRU
+_EIGHT_BITS = (TensorProto.INT8, TensorProto.UINT8)
+_FLOATS = (TensorProto.FLOAT, TensorProto.DOUBLE)
 
 
 def prepare(fitted: Fitted) -> Exported:
-    raise Unsupported("not yet")
+    model = onnx.load_from_string(export.checked_graph(fitted, events=False)[0])
+    with export.refusing("quantised"), tempfile.TemporaryDirectory() as folder:
+        _single_precision_products(model.graph)
+        doubles = _doubles(model.graph)
+        if all(node.op_type not in (*_OPERATORS, "Gemm") or node.input[1] in doubles for node in model.graph.node):
+            raise _nothing_to_quantise()
+        file = Path(folder, "model.onnx")
+        _simplify(model, file)
+        del model
+        # Signed weights overflow on x86 processors without VNNI, so the answers would depend on the machine.
+        quantize_dynamic(file, file, _OPERATORS, weight_type=QuantType.QUInt8)
+        model = onnx.load(file)
+        if not (share := _quantised_share(model.graph)):
+            raise _nothing_to_quantise()
+        # A layer's input is scaled by its range over the whole batch, so each sample must be a batch of its own.
+        return Exported(row_by_row(model).SerializeToString(), quantised_weight_share=share)
+
+
+def _nothing_to_quantise() -> Unsupported:
+    return Unsupported("it has no linear, convolutional or LSTM layer, so this row would only repeat that of edge")
+
+
+def _doubles(graph: Any) -> dict[str, Any]:
+    return {tensor.name: tensor for tensor in graph.initializer if tensor.data_type == TensorProto.DOUBLE}
+
+
+def _single_precision_products(graph: Any) -> None:
+    """Linear models are exported in double precision, which the quantiser passes over."""
+    weights = _doubles(graph)
+    for index, node in reversed(list(enumerate(graph.node))):
+        if node.name.startswith(LINEAR) and node.op_type == "MatMul" and node.input[1] in weights:
+            matrix, before, after = weights[node.input[1]], node.input[0], node.output[0]
+            matrix.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(matrix).astype(np.float32), matrix.name))
+            node.input[0], node.output[0] = f"{node.name}/input", f"{node.name}/output"
+            graph.node.insert(index + 1, helper.make_node("Cast", node.output, [after], to=TensorProto.DOUBLE))
+            graph.node.insert(index, helper.make_node("Cast", [before], node.input[:1], to=TensorProto.FLOAT))
+
+
+def _simplify(model: Any, file: Path) -> None:
+    """Writes the graph for a batch of one, with constants folded, so that every weight is there to be quantised."""
+    for value in (model.graph.input[0], model.graph.output[0]):
+        for dimension in value.type.tensor_type.shape.dim[:1]:
+            dimension.dim_value = 1
+    opsets = [helper.make_opsetid(opset.domain, opset.version) for opset in model.opset_import]
+    session.open_session(model.SerializeToString(), simplified_file=str(file))
+    model = onnx.load(file)
+    del model.opset_import[:]  # the runtime lists all that it knows, some of which an older one would refuse
+    model.opset_import.extend(opsets)
+    add_pre_process_metadata(model)
+    onnx.save(model, file)
+
+
+def _quantised_share(graph: Any) -> float:
+    """Of the numbers in the graph's arrays of weights. A tree's numbers are not among them."""
+    eight_bit, floating = (
+        sum(math.prod(tensor.dims) for tensor in graph.initializer if tensor.data_type in types)
+        for types in (_EIGHT_BITS, _FLOATS)
+    )
+    return eight_bit / max(eight_bit + floating, 1)

@@ -9,33 +9,36 @@ from onnx import helper, numpy_helper
 def row_by_row(model: Any) -> Any:
     """Puts the graph inside a loop over the samples, in place, and keeps its first output."""
     graph = model.graph
-    samples, answers = (
-        type(value).FromString(value.SerializeToString()) for value in (graph.input[0], graph.output[0])
-    )
-    row, answer = (
-        helper.make_tensor_value_info(name, value.type.tensor_type.elem_type, None)
-        for name, value in (("loop/row", samples), ("loop/answer", answers))
-    )
-    shape = [dimension.dim_value for dimension in samples.type.tensor_type.shape.dim[1:]]
-    row.CopyFrom(helper.make_tensor_value_info(row.name, samples.type.tensor_type.elem_type, shape))
-    constants = {"loop/one_row": [1, *shape], "loop/zero": 0}
+    samples, answers = graph.input[0], graph.output[0]
+    shape, element = _shape(samples), samples.type.tensor_type.elem_type
     nodes = [
-        helper.make_node("Reshape", [row.name, "loop/one_row"], [samples.name]),
+        helper.make_node("Reshape", ["loop/sample", "loop/batch_of_one"], [samples.name]),
         *graph.node,
-        helper.make_node("Gather", [answers.name, "loop/zero"], [answer.name]),
+        helper.make_node("Gather", [answers.name, "loop/zero"], ["loop/answer"]),
     ]
-    scan = helper.make_node("Scan", ["batch"], ["batch_answers"], num_scan_inputs=1)
-    scan.attribute.append(helper.make_attribute("body", helper.make_graph(nodes, "one_sample", [row], [answer])))
-    for field in ("node", "input", "output", "value_info"):
-        graph.ClearField(field)
-    graph.node.append(scan)
-    body = graph.node[0].attribute[-1].g
-    body.initializer.extend(graph.initializer)
-    body.initializer.extend(numpy_helper.from_array(np.array(v, np.int64), name) for name, v in constants.items())
-    graph.ClearField("initializer")
-    for declared, value, name in ((graph.input, samples, "batch"), (graph.output, answers, "batch_answers")):
+    body = helper.make_graph(
+        nodes,
+        "one_sample",
+        [helper.make_tensor_value_info("loop/sample", element, shape)],
+        [helper.make_tensor_value_info("loop/answer", answers.type.tensor_type.elem_type, None)],
+        [
+            numpy_helper.from_array(np.array([1, *shape], np.int64), "loop/batch_of_one"),
+            numpy_helper.from_array(np.array(0, np.int64), "loop/zero"),
+        ],
+    )
+    del graph.node[:], graph.value_info[:], graph.output[1:]
+    for value, name in ((samples, "all_samples"), (answers, "all_answers")):
         value.name = name
         for dimension in value.type.tensor_type.shape.dim[:1]:
             dimension.dim_param = "batch"
-        declared.append(value)
+    graph.node.append(helper.make_node("Scan", [samples.name], [answers.name], body=body, num_scan_inputs=1))
+    # Inside the loop, the runtime packs each weight once instead of at every product.
+    next(attribute.g for attribute in graph.node[0].attribute if attribute.name == "body").initializer.extend(
+        graph.initializer
+    )
+    del graph.initializer[:]
     return model
+
+
+def _shape(value: Any) -> list[int]:
+    return [dimension.dim_value for dimension in value.type.tensor_type.shape.dim[1:]]

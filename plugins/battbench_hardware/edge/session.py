@@ -17,11 +17,15 @@ import onnxruntime
 _ONLY_FATAL = 4  # errors come as exceptions too
 
 
-def open_session(graph: bytes | str) -> Any:
+def open_session(graph: bytes | str, simplified_file: str | None = None) -> Any:
+    """``simplified_file`` receives the graph after those optimisations that suit any processor."""
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _ONLY_FATAL
+    if simplified_file:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+        options.optimized_model_filepath = simplified_file
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 

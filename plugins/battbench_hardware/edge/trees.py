@@ -84,10 +84,8 @@ def xgboost(model: Any, x: Tensor) -> Tensor:
 
 def choose_class(scores: Tensor, classes: np.ndarray) -> Tensor:
     """The class of the highest score. Two classes may share one score, which is positive for the second."""
-    # A column of zeros goes first; it is then dropped again unless there was only one score.
     if len(classes) <= 2:
-        padded = (scores.take([0]) * 0).join(scores)
-        scores = padded.take([-2, -1])
+        scores = (scores.take([0]) * 0).join(scores).take([-2, -1])  # a lone score is set against zero
     return scores.argmax().look_up(np.resize(np.asarray(classes, np.int64), max(len(classes), 2)))
 
 
