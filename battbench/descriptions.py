@@ -173,7 +173,12 @@ class Task(Description):
     """Takes one cell and ``parameters`` as keywords; returns ``Samples`` or raises ``Unsupported``."""
     _: KW_ONLY
     inputs: Late | None = None
-    """Like ``samples``, for a cell in service: every cycle that has inputs, labelled or not. Lets ``monitor`` ask."""
+    """Like ``samples``, for a cell in service: every cycle that has inputs, with ``y`` unknown. Lets ``monitor`` ask.
+
+    It gets the new cycles after the last 100, and may put NaN for an input that a cycle lacks. One that names
+    ``memory`` gets the new cycles alone, and a dict in which to keep what it needs of earlier ones: JSON values, and
+    arrays or frames of numbers, of a size that does not grow.
+    """
     version: int = 1
     target: str = "value"
     unit: str = ""

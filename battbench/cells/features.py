@@ -1,6 +1,7 @@
 """Numbers for each cycle, after section 3.3 of Bandla et al. (SmartBatt-HML). None uses a later cycle."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,17 +46,22 @@ def rolling_statistics(table: pd.DataFrame, window: int = 5) -> pd.DataFrame:
     return pd.concat([part.add_suffix(f"_{name}") for name, part in parts.items()], axis=1)
 
 
-def cycle_features(cell: Cell) -> pd.DataFrame:
+def cycle_features(cell: Cell, memory: dict[str, Any] | None = None) -> pd.DataFrame:
     """The ten features of the paper's Table 5 in its order, a row for each of the cell's cycles, indexed by cycle.
 
     NaN where a cycle does not show one. The paper names them without formulas: docs/features.md gives ours.
+    For a cell that comes a few cycles at a time, pass the same ``memory`` each time, empty at first.
     """
     if cell.samples is None:
         raise Unsupported("have no raw samples")
     samples, nominal_ah = cell.samples, cell.nominal_capacity_ah
+    memory = {} if memory is None else memory
+    if "last_reading" in memory:  # a cycle's first reading may be a step from it
+        samples = pd.concat([memory["last_reading"], samples], ignore_index=True)
+    memory["last_reading"] = samples.tail(1).select_dtypes("number").copy()
     numbers = pd.Index(cell.cycles["cycle"])
     cycle = samples[CYCLE]
-    on_charge = _by_cycle(_charge_features(samples, nominal_ah), ["area", "shift", "duration"])
+    on_charge = _by_cycle(_charge_features(samples, nominal_ah, memory), ["area", "shift", "duration"])
     on_discharge = _by_cycle(_discharge_features(samples, nominal_ah), ["drop", "pulse"])
     features = {
         "voltage_drop_v": on_discharge["drop"],
@@ -76,8 +82,8 @@ def _by_cycle(rows: Iterator[tuple[float, ...]], names: list[str]) -> pd.DataFra
     return pd.DataFrame(rows, columns=["cycle", *names]).set_index("cycle")
 
 
-def _charge_features(samples: pd.DataFrame, nominal_ah: float) -> Iterator[tuple[float, ...]]:
-    first_ah = last_ah = np.nan
+def _charge_features(samples: pd.DataFrame, nominal_ah: float, memory: dict[str, Any]) -> Iterator[tuple[float, ...]]:
+    first_ah, last_ah = memory.get("peak_ah", (np.nan, np.nan))
     for charge in charges(samples, nominal_ah):
         curve, area_ah, shift_ah = incremental_capacity(charge), np.nan, np.nan
         if len(curve.x):
@@ -89,6 +95,7 @@ def _charge_features(samples: pd.DataFrame, nominal_ah: float) -> Iterator[tuple
         if near_ah := [peak for peak in peaks_ah if abs(peak - last_ah) <= _PEAK_MOVES_SHARE * nominal_ah]:
             last_ah = near_ah[0]
             shift_ah = last_ah - first_ah
+        memory["peak_ah"] = [first_ah, last_ah]
         yield charge.cycle, area_ah, shift_ah, charge.time_s[-1]
 
 

@@ -1,5 +1,97 @@
 """battbench monitor"""
 
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from battbench.cli import import_options as own
+from battbench.cli import output
+from battbench.cli.options import Plugins, load_registry, parse_settings
+from battbench.errors import InputError
+
 app = typer.Typer()
+
+
+def _flag(panel: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, rich_help_panel=panel, **options)
+
+
+@app.command()
+def monitor(
+    log: Annotated[Path | None, typer.Argument(help="The log. Without it, or with -, standard input.")] = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="MODEL", help="A bundle, a run's id, or TASK:MODEL. One for each quantity."),
+    ] = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Wait for the file to grow.")] = False,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Go on from here, and keep the alerts. Implied by --follow.")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Forget the state, and read from the start.")] = False,
+    per: Annotated[str, typer.Option(metavar="WHAT", help="A row per cycle or per day.")] = "cycle",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines alone on standard output.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the estimates: .png, .svg or .pdf.")] = None,
+    plugin: Plugins = None,
+    dataset: Annotated[str | None, _flag("Replay", metavar="NAME", help="Replay a stored cell, not a log.")] = None,
+    cells: Annotated[list[str] | None, _flag("Replay", "--cell", metavar="ID", help="Several make a pack.")] = None,
+    without: Annotated[
+        list[str] | None, _flag("Replay", metavar="ID", help="Fit runs without this cell. Repeatable.")
+    ] = None,
+    settings: Annotated[list[str] | None, _flag("Replay", "--set", help="dataset.KEY=V. Repeatable.")] = None,
+    life_limit: Annotated[float, _flag("Alerts", metavar="CYCLES", help="Of the remaining life.")] = 100,
+    percentile: Annotated[float, _flag("Alerts", metavar="P", help="Of healthy cycles' anomaly scores.")] = 95,
+    confirm: Annotated[int, _flag("Alerts", metavar="N", help="Estimates in a row that make an alert.")] = 3,
+    pack_soh: Annotated[str | None, _flag("Packs", metavar="HOW", help="weakest, the default, or mean.")] = None,
+    weights: Annotated[str | None, _flag("Packs", metavar="W,W,...", help="Of the cells, for a mean.")] = None,
+    balance_mv: Annotated[float, _flag("Packs", metavar="MV", help="The spread that calls for balancing.")] = 30,
+    columns: own.Map = None,
+    units: own.Units = None,
+    ignore: own.Ignore = None,
+    nominal_ah: own.NominalAh = None,
+    end_of_life: own.EndOfLife = None,
+    sign: own.Sign = None,
+    dates: own.Dates = None,
+    decimal: own.Decimal = None,
+    encoding: own.Encoding = None,
+) -> None:
+    """Watch a cell or a pack with fitted models: SOH, class, remaining life, anomalies and alerts for each cycle."""
+    from battbench.cells.importing.options import ImportOptions
+    from battbench.monitoring import request
+    from battbench.monitoring.alerts import Limits
+    from battbench.monitoring.packs import PackRules
+
+    given: dict[str, Any] = {"nominal_ah": nominal_ah, "sign": sign, "dates": dates, "decimal": decimal}
+    given |= {"encoding": encoding} | ({} if end_of_life is None else {"end_of_life": end_of_life})
+    asked = request.Request(
+        log=None if str(log) == "-" else log,
+        options=ImportOptions(
+            own.by_role("--map", columns), own.by_role("--units", units), tuple(ignore or ()), **given
+        ),
+        dataset=dataset,
+        dataset_parameters=parse_settings(settings, ["dataset"])["dataset"],
+        cells=cells or [],
+        models=models or [],
+        without=without or [],
+        follow=follow,
+        state=state,
+        fresh=fresh,
+        per=per,
+        limits=Limits(life_limit, confirm, percentile=percentile),
+        pack=PackRules(pack_soh or ("mean" if weights else "weakest"), _weights(weights), balance_mv / 1000),
+        plot=plot,
+        as_json=as_json,
+    )
+    progress = output.TerminalProgress()
+    request.monitor(asked, load_registry(plugin, progress), progress)
+
+
+def _weights(text: str | None) -> list[float]:
+    try:
+        weights = [float(word) for word in text.split(",")] if text else []
+    except ValueError:
+        weights = [math.nan]
+    if weights and not (min(weights) >= 0 and 0 < sum(weights) < math.inf):
+        raise InputError(f"--weights {text} is not understood. Give a number of 0 or more for each cell, as in 1,1,2.")
+    return weights

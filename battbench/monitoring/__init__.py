@@ -1,1 +1,4 @@
-"""Fitted models at work on a log."""
+"""Fitted models watching a cell in service.
+
+``sources`` -> ``feeds`` -> ``watch`` (``estimates``, ``alerts``, ``packs``, ``days``) -> ``session`` -> ``table``
+"""

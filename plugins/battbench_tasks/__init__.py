@@ -13,6 +13,7 @@ def battbench_tasks() -> list[Task]:
         Task(
             "soh",
             "battbench_tasks.soh:whole_charge",
+            inputs="battbench_tasks.soh:whole_charge_inputs",
             summary="State of health from one charge, with nothing of the discharge.",
             unit="% of nominal capacity",
             headline="mae",
@@ -22,6 +23,7 @@ def battbench_tasks() -> list[Task]:
         Task(
             "soh-partial",
             "battbench_tasks.soh:partial_charge",
+            inputs="battbench_tasks.soh:partial_charge_inputs",
             summary="State of health from a fixed voltage window of one charge.",
             unit="% of nominal capacity",
             headline="mae",

@@ -24,6 +24,7 @@ from battbench.errors import abridge
 
 _COUNTER_TOLERANCE = 0.01
 _PARTIAL_SHARE = 0.2  # of the usual fall in voltage, left unspent
+PARTIAL_CAPACITY_SHARE = 0.97  # of the last whole discharge
 _AMBIENT = "ambient_temperature_celsius"
 
 
@@ -48,7 +49,7 @@ def read_cells(
     whole = Account("")
     tabular: list[Cell] = []
     for group in groups(files, options, whole.warn):
-        cell, account = _assemble(group, options)
+        cell, account = assemble(group, options)
         report(account)
         if cell.feature_columns:
             tabular.append(cell)  # whether a column gives the target away shows only over all cells
@@ -64,7 +65,7 @@ def read_cells(
         yield replace(cell, notes=[*cell.notes, *(telling[name] for name in telling if name in cell.cycles)])
 
 
-def _assemble(group: Group, options: ImportOptions) -> tuple[Cell, Account]:
+def assemble(group: Group, options: ImportOptions) -> tuple[Cell, Account]:
     account = Account(group.id)
     logs = [part for part in group.parts if isinstance(part, Log)]
     if group.why:
@@ -78,7 +79,7 @@ def _assemble(group: Group, options: ImportOptions) -> tuple[Cell, Account]:
     if logs:
         cycles = _measure_cycles(rows, account)
         nominal_ah = _nominal_ah(cycles, stated_ah, options, account)
-        samples = _samples(rows)
+        samples = as_samples(rows)
         cycles = summarise_cycles(samples, nominal_ah).assign(**{str(name): cycles[name] for name in cycles})
     else:
         cycles = rows.astype({"cycle": int})
@@ -109,6 +110,22 @@ def _whole(cycles: pd.DataFrame) -> pd.DataFrame:
     return cycles[cycles["partial_discharge"] == 0] if "partial_discharge" in cycles else cycles
 
 
+def integrate_cycles(rows: pd.DataFrame) -> pd.DataFrame:
+    """The charge passed each way, by cycle. A discharge needs two readings in a row."""
+    cycle, out = rows["cycle"].astype(int), rows["passed_ah"].to_numpy() < 0
+    flowing = pd.Series(out & (np.append(out[1:], False) | np.append(False, out[:-1]))).groupby(cycle).any()
+    return pd.DataFrame(
+        {
+            "discharge_capacity_ah": (-rows["passed_ah"]).clip(lower=0).groupby(cycle).sum().where(flowing),
+            "charge_capacity_ah": rows["passed_ah"].clip(lower=0).groupby(cycle).sum(),
+        }
+    )
+
+
+def stops_early(lowest_v: Any, usual_top_v: float, usual_end_v: float) -> Any:
+    return lowest_v > usual_end_v + _PARTIAL_SHARE * (usual_top_v - usual_end_v)
+
+
 def _measure_cycles(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Number the rows' cycles where the file does not, and integrate each."""
     current, passed_ah = rows["current"].to_numpy(), rows["passed_ah"].to_numpy()
@@ -117,13 +134,8 @@ def _measure_cycles(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     if "cycle" not in rows:
         rows["cycle"] = found
     cycle, out = rows["cycle"].astype(int), passed_ah < 0
-    flowing = pd.Series(out & (np.append(out[1:], False) | np.append(False, out[:-1]))).groupby(cycle).any()
-    table = pd.DataFrame(
-        {
-            "discharge_capacity_ah": (-rows["passed_ah"]).clip(lower=0).groupby(cycle).sum().where(flowing),
-            "charge_capacity_ah": rows["passed_ah"].clip(lower=0).groupby(cycle).sum(),
-        }
-    )
+    table = integrate_cycles(rows)
+    flowing = table["discharge_capacity_ah"].notna()
     capacity_ah = table["discharge_capacity_ah"]
     if not capacity_ah.max() > 1e-3 * table["charge_capacity_ah"].max():
         return table.assign(discharge_capacity_ah=np.nan).reset_index()
@@ -141,8 +153,8 @@ def _measure_cycles(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     voltage = rows["voltage"][out].groupby(cycle[out])
     real = capacity_ah > 0.5 * capacity_ah.quantile(0.9)
     top_v, end_v = voltage.max()[real].median(), voltage.min()[real].median()
-    partial = (voltage.min().reindex(table.index) > end_v + _PARTIAL_SHARE * (top_v - end_v)) & flowing
-    partial &= capacity_ah < 0.97 * capacity_ah.where(~partial).ffill().bfill()
+    partial = stops_early(voltage.min().reindex(table.index), top_v, end_v) & flowing
+    partial &= capacity_ah < PARTIAL_CAPACITY_SHARE * capacity_ah.where(~partial).ffill().bfill()
     table["partial_discharge"] = partial.astype(int)
     if partial.any():
         account.warn(
@@ -189,7 +201,7 @@ def _nominal_ah(cycles: pd.DataFrame, stated_ah: float, options: ImportOptions, 
     return float(full.iloc[0])
 
 
-def _samples(rows: pd.DataFrame) -> pd.DataFrame:
+def as_samples(rows: pd.DataFrame) -> pd.DataFrame:
     samples = pd.DataFrame(
         {CYCLE: rows["cycle"].astype(int), TIME: rows["time"], VOLTAGE: rows["voltage"], CURRENT: rows["current"] + 0.0}
     )

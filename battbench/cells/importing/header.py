@@ -25,6 +25,8 @@ class Table:
     """The sheet or the value of the cell column, where one file holds several cells."""
     restarted: bool = False
     """The test was started again after this table."""
+    first_line: int = 0
+    """Of a text file: the number of the first line under the header."""
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,13 @@ class Log:
     account: Account
     swapped_start: float | None = None
     """The clock's start with day and month swapped, where they could be."""
+    time_unit: str = "s"
+    """What the file's time column was found to count."""
 
 
 def read_log(values: Values) -> Log:
     account, times = values.account, timeline.read_times(values)
-    rows, used = _gather(values, times)
+    rows, used = gather(values, times)
     rows = _readable(rows, used, values)
     rows = timeline.put_in_order(rows, times.is_clock, account)
     rows = _without_error_codes(rows, account)
@@ -42,7 +44,7 @@ def read_log(values: Values) -> Log:
     rows["time"] *= SIZES["time"][unit or "s"]
     rows["time"] = timeline.run_on(rows, account) - (rows["time"].iloc[0] if times.is_clock else 0)
     units = {"time": unit} | {role: values.unit(used[role], role) for role in ("voltage", "current")}
-    _add_step_time(rows, values, unit)
+    add_step_time(rows, values, unit)
     for role in {"cycle", "step"} & set(rows):
         rows[role] = rows[role].ffill().bfill()
     if "cycle" in rows and (rows["cycle"] % 1).any():
@@ -65,10 +67,10 @@ def read_log(values: Values) -> Log:
     account.facts["columns"] = ", ".join(described)
     swapped = times.clock.other_way if times.clock else None
     rows = rows.drop(columns=["state", "step_time", *_COUNTERS], errors="ignore")
-    return Log(rows, account, None if swapped is None else float(np.nanmin(swapped)))
+    return Log(rows, account, None if swapped is None else float(np.nanmin(swapped)), units["time"] or "s")
 
 
-def _gather(values: Values, times: timeline.Times) -> tuple[pd.DataFrame, dict[str, Column]]:
+def gather(values: Values, times: timeline.Times) -> tuple[pd.DataFrame, dict[str, Column]]:
     account, layout = values.account, values.layout
     columns: dict[str, Floats] = {"time": times.time}
     used = {"time": times.column}
@@ -158,7 +160,7 @@ def _without_error_codes(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     return rows[~impossible]
 
 
-def _add_step_time(rows: pd.DataFrame, values: Values, time_unit: str | None) -> None:
+def add_step_time(rows: pd.DataFrame, values: Values, time_unit: str | None) -> None:
     if "step" in rows and (column := values.column("step_time")):
         seconds = values.durations(column.header)
         if seconds is None:

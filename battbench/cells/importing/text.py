@@ -25,12 +25,12 @@ _MARKS = (
 
 
 def read_text(content: bytes, name: str, options: ImportOptions) -> list[Table]:
-    text, encoding = _decode(content, name, options)
+    text, encoding = decode(content, name, options)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a").split("\n")
     del text
     head = _head(lines)
     found = {
-        separator: find_header([_split(line, separator) for line in head], options)
+        separator: find_header([split_line(line, separator) for line in head], options)
         for separator in _SEPARATORS
         if any(separator in line for line in head)
     }
@@ -48,12 +48,12 @@ def read_text(content: bytes, name: str, options: ImportOptions) -> list[Table]:
         account = Account(name, facts={"read as": f"{encoding} text with {_SEPARATORS[separator]}"})
         frame = _fields(lines[start:stop], start + 1, separator, header.names, account)
         table = table_under(header.names, frame, account, separator)
-        table.restarted = start != starts[-1]
+        table.restarted, table.first_line = start != starts[-1], start + 1
         tables.append(table)
     return tables
 
 
-def _decode(content: bytes, name: str, options: ImportOptions) -> tuple[str, str]:
+def decode(content: bytes, name: str, options: ImportOptions) -> tuple[str, str]:
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), options.encoding)
     start = content[:4096]
     for zeros, others, wide in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
@@ -89,7 +89,7 @@ def _head(lines: Sequence[str]) -> list[str]:
     return list(lines[:HEADER_WITHIN_ROWS])
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.sub(r" +(?=[(\[])", "", line).split()
     try:

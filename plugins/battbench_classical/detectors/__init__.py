@@ -15,6 +15,14 @@ DETECTORS = [
         paper=_MUTUA,
     ),
     Detector(
+        "baseline-deviation",
+        f"{__name__}.healthy_curve:BaselineDeviation",
+        view="history",
+        columns=("discharge_ah", "charge_ah", "discharge_voltage_v", "charge_voltage_v", "internal_resistance_ohm"),
+        summary="How far a cycle is from the curve that healthy cells follow as their capacity fades.",
+        paper="Bandla et al., SmartBatt-HML, section 3.6",
+    ),
+    Detector(
         "isolation-forest",
         f"{__name__}.isolation:RefittedIsolationForest",
         summary="An isolation forest, refitted with the contamination that a Bayesian mixture finds in its scores.",

@@ -8,6 +8,7 @@ TASKS = [
     Task(
         "anomaly",
         f"{__name__}.injected:with_faults",
+        inputs=f"{__name__}.injected:as_measured",
         summary="Find faults injected into the raw samples of held-out cells, from one cycle and its past.",
         target="anomaly",
         headline="average_precision",

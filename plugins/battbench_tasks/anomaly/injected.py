@@ -11,11 +11,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from battbench import Cell, InputError, Samples, Unsupported, Window
+from battbench import Cell, InputError, Samples, Unsupported
 from battbench.cells import CURRENT, CYCLE, TEMPERATURE, TIME, VOLTAGE
 from battbench_tasks.anomaly.faults import FAULTS, SEVERITIES
 from battbench_tasks.anomaly.replay import Log
-from battbench_tasks.anomaly.views import describe
+from battbench_tasks.anomaly.views import Described, describe
+from battbench_tasks.memory import Memory
 
 _DIP_CYCLES = 11
 _DIP_SHARE = 0.045  # of the nominal capacity: 0.05 Ah in a CALCE CS2 cell
@@ -60,9 +61,7 @@ def with_faults(cell: Cell, positives: int, rate: float, seed: int, past: int, p
     return Samples(
         clean.cycle[own],
         (fault != "none").astype(int),
-        features=both.features(rows, nominal_ah),
-        history=both.history(rows),
-        curves=Window(both.curves, rows, both.channels),
+        **both.views(rows, nominal_ah),
         info={"fault": fault, "severity": severity, "draw": draw},
         for_training=draw < 0,
         for_testing=draw >= 0,
@@ -72,6 +71,25 @@ def with_faults(cell: Cell, positives: int, rate: float, seed: int, past: int, p
             "natural dip, not scored": len(with_past) - len(scored),
         },
     )
+
+
+def as_measured(cell: Cell, past: int, points: int, memory: Memory | None = None, **_: float) -> Samples:
+    """For a cell in service: every cycle that has a past, with nothing injected."""
+    memory = {} if memory is None else memory
+    nominal_ah, readings = cell.nominal_capacity_ah, _readings(cell, 0)
+    if "first" in memory:  # a cell's first cycle decides the voltages on which its curves lie
+        new = describe(pd.concat([memory["first"], readings], ignore_index=True), nominal_ah, points).part(
+            slice(1, None)
+        )
+        both = Described(**memory["past"]).followed_by(new)
+    else:
+        both = new = describe(readings, nominal_ah, points)
+        memory["first"] = readings[readings[CYCLE] == new.cycle[0]]
+    memory["past"] = dict(vars(both.part(slice(-past, None))))
+    own = np.arange(max(past, len(both.cycle) - len(new.cycle)), len(both.cycle))
+    if not len(own):
+        raise Unsupported(f"have no whole cycle after the first {past}")
+    return Samples(both.cycle[own], np.full(len(own), -1), **both.views(own[:, None] + np.arange(-past, 1), nominal_ah))
 
 
 def natural_dips(capacity_ah: np.ndarray, nominal_capacity_ah: float) -> np.ndarray:

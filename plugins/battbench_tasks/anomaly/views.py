@@ -1,6 +1,7 @@
 """What a detector sees of a cycle. Clean and faulty readings take the same path through here."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,17 @@ class Described:
             np.concatenate([self.curves, other.curves]),
             self.channels,
         )
+
+    def part(self, rows: slice) -> "Described":
+        """A copy, which holds on to no other row."""
+        summary = self.summary.iloc[rows].copy()
+        return Described(
+            self.cycle[rows].copy(), summary, self.discharge_v[rows].copy(), self.curves[rows].copy(), self.channels
+        )
+
+    def views(self, rows: np.ndarray, nominal_capacity_ah: float) -> dict[str, Any]:
+        curves = Window(self.curves, rows, self.channels)
+        return {"features": self.features(rows, nominal_capacity_ah), "history": self.history(rows), "curves": curves}
 
     def history(self, rows: np.ndarray) -> Window:
         return Window(self.summary.to_numpy(), rows, list(self.summary.columns))

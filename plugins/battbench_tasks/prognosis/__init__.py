@@ -38,6 +38,7 @@ TASKS = [
     Task(
         "rul",
         "battbench_tasks.prognosis.samples:remaining_life",
+        inputs="battbench_tasks.prognosis.samples:remaining_life_inputs",
         summary="Cycles to end of life, from a trailing window of cycles.",
         unit="cycles",
         baseline="mean-life",
@@ -48,6 +49,7 @@ TASKS = [
     Task(
         "health-class",
         "battbench_tasks.prognosis.samples:health_class",
+        inputs="battbench_tasks.prognosis.samples:health_class_inputs",
         summary="One of ten health classes, from a trailing window less the last discharge capacity.",
         target="class",
         classes=CLASSES,

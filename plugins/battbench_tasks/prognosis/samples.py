@@ -1,9 +1,12 @@
 """The samples of ``rul`` and ``health-class``. Each offers the other's label as ``auxiliary``."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from battbench import Cell, InputError, Samples, Unsupported, Window
+from battbench_tasks.memory import Memory, after_past
 from battbench_tasks.prognosis.classes import NOT_KNOWN, Rules, classify
 from battbench_tasks.prognosis.signals import signals, with_trends
 
@@ -23,6 +26,30 @@ def health_class(cell: Cell, window: int, every: int, **rules: float) -> Samples
     classes = _checked_classes(cell, window, every, Rules(**rules))
     labels = classes.astype("Int64").where(classes != NOT_KNOWN)
     return _samples(signals(cell, every, True), labels, {"rul": _remaining(cell)}, window, every, "perhaps Pre-Fail")
+
+
+def remaining_life_inputs(cell: Cell, window: int, every: int, memory: Memory | None = None, **_: float) -> Samples:
+    return _in_service(cell, window, every, False, {} if memory is None else memory)
+
+
+def health_class_inputs(cell: Cell, window: int, every: int, memory: Memory | None = None, **_: float) -> Samples:
+    return _in_service(cell, window, every, True, {} if memory is None else memory)
+
+
+def _in_service(cell: Cell, window: int, every: int, hide_capacity: bool, memory: Memory) -> Samples:
+    new = signals(cell, every, hide_capacity, memory)
+    if not len(new):
+        raise Unsupported("have no cycle whose signals are all known")
+    if "signals" in memory and not new.columns.equals(memory["signals"].columns):
+        del memory["signals"]  # a signal has come to light, and windows start at the first cycle that has them all
+    table = after_past(memory, "signals", new, window)
+    rows = np.arange(len(table) - len(new), len(table))
+    return Samples(new.index.to_numpy(), np.full(len(new), np.nan), **_views(table, window, rows))
+
+
+def _views(table: pd.DataFrame, window: int, rows: np.ndarray) -> dict[str, Any]:
+    history = Window.trailing(table, list(table.columns), window, rows)
+    return {"features": with_trends(table, window).iloc[rows], "history": history}
 
 
 def _checked_classes(cell: Cell, window: int, every: int, rules: Rules) -> "pd.Series[int]":
@@ -57,8 +84,7 @@ def _samples(
     return Samples(
         cycles.to_numpy(),
         np.array(labels[cycles].tolist()),
-        features=with_trends(table, window).iloc[rows],
-        history=Window.trailing(table, list(table.columns), window, rows),
+        **_views(table, window, rows),
         auxiliary={name: values[cycles].to_numpy() for name, values in auxiliary.items()},
         left_out={"signals not yet known": len(labels.iloc[::every]) - len(table), unlabelled: len(table) - len(rows)},
     )

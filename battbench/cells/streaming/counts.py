@@ -1,0 +1,36 @@
+"""What was read of a log, and what was wrong with it."""
+
+from dataclasses import dataclass
+
+_WORDS = {
+    "gaps": ("gap", "gaps"),
+    "repeated": ("repeated row", "repeated rows"),
+    "late": ("late row put in place", "late rows put in place"),
+    "too_late": ("row too late to use", "rows too late to use"),
+    "unreadable": ("unreadable row", "unreadable rows"),
+    "half_written": ("half-written line", "half-written lines"),
+    "thinned": ("row thinned out", "rows thinned out"),
+    "timer_restarts": ("timer restart", "timer restarts"),
+    "new_files": ("new file", "new files"),
+}
+
+
+@dataclass
+class Counts:
+    rows: int = 0
+    """That went into a cycle."""
+    gaps: int = 0
+    repeated: int = 0
+    late: int = 0
+    too_late: int = 0
+    """Of a cycle that had been reported; whether they are repeats is no longer known."""
+    unreadable: int = 0
+    half_written: int = 0
+    thinned: int = 0
+    timer_restarts: int = 0
+    new_files: int = 0
+    """How often the log was rotated or truncated."""
+
+    def __str__(self) -> str:
+        faults = [f"{count:,} {words[count > 1]}" for name, words in _WORDS.items() if (count := getattr(self, name))]
+        return ", ".join([f"{self.rows:,} rows", *faults])

@@ -1,0 +1,60 @@
+"""From the rows of finished cycles to a cell of those cycles, as an import would measure them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from battbench.cells.cell import Cell
+from battbench.cells.cycles import summarise_cycles
+from battbench.cells.importing import flow
+from battbench.cells.importing.assembly import PARTIAL_CAPACITY_SHARE, as_samples, integrate_cycles, stops_early
+from battbench.cells.streaming.cutting import Cut
+
+_USUAL_OVER_CYCLES = 21
+
+
+@dataclass
+class Measurer:
+    name: str
+    columns: list[str]
+    nominal_ah: float
+    end_of_life_ah: float
+    discharges: list[list[float]] = field(default_factory=list)
+    """The highest and lowest voltage of the last few. An import knows the usual ones from the whole life."""
+    whole_ah: float = 0.0
+    """Of the last discharge that was not cut short."""
+
+    def cell(self, cuts: Sequence[Cut]) -> Cell:
+        """Its cycles also have ``end_clock_s`` where the log has dates."""
+        rows = pd.concat(map(self._integrated, cuts), ignore_index=True)
+        if "step" in rows:
+            rows["step"] = rows["step"].groupby(rows["cycle"]).ffill().fillna(0)
+        samples, measured = as_samples(rows), integrate_cycles(rows)
+        voltage = rows["voltage"].where(rows["passed_ah"] < 0).groupby(rows["cycle"])
+        ends = zip(measured["discharge_capacity_ah"], voltage.max(), voltage.min(), strict=True)
+        measured["partial_discharge"] = [int(self._is_partial(*discharge)) for discharge in ends]
+        if "clock" in rows:
+            measured["end_clock_s"] = rows["clock"].groupby(rows["cycle"]).max()
+        cycles = summarise_cycles(samples, self.nominal_ah)
+        cycles = cycles.assign(**{str(name): values.to_numpy() for name, values in measured.items()})
+        return Cell(self.name, cycles, self.nominal_ah, samples=samples, end_of_life_ah=self.end_of_life_ah)
+
+    def _integrated(self, cut: Cut) -> pd.DataFrame:
+        rows = pd.DataFrame(np.array([*cut.before, *cut.rows, *cut.after]), columns=self.columns)
+        current_a = rows["current"].to_numpy()
+        rows["passed_ah"] = current_a * flow.seconds_per_row(rows)[0] * (flow.directions(current_a) != 0) / 3600
+        rows["cycle"] = cut.number
+        return rows.iloc[len(cut.before) : len(cut.before) + len(cut.rows)]
+
+    def _is_partial(self, capacity_ah: float, top_v: float, lowest_v: float) -> bool:
+        if not capacity_ah > 0:
+            return False
+        short = capacity_ah < PARTIAL_CAPACITY_SHARE * self.whole_ah
+        partial = short and stops_early(lowest_v, *np.median(self.discharges, axis=0))
+        if capacity_ah > 0.5 * self.whole_ah:
+            self.discharges = [*self.discharges, [top_v, lowest_v]][-_USUAL_OVER_CYCLES:]
+        if not partial:
+            self.whole_ah = capacity_ah
+        return bool(partial)

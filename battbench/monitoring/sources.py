@@ -1,0 +1,76 @@
+"""A log's bytes, a block at a time: from a file that may grow, be rotated or be truncated, or from a pipe."""
+
+import os
+import re
+import select
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+BLOCK_BYTES = 2**20
+_MARK_BYTES = 512
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+
+
+@dataclass
+class Place:
+    """How far a file has been read. The file is known by the bytes just read, which outlast a rename or a copy."""
+
+    offset: int = 0
+    mark: bytes = b""
+
+    def read(self, log: Path, most: int) -> tuple[bytes, bool]:
+        """The next bytes, if there are any yet, and whether they are the first of another file."""
+        if (block := self._read_on(log, most)) is not None:
+            return block, False
+        rotated, newer = _rotated(log), []
+        for place, file in enumerate(rotated if self.offset else ()):
+            if block := self._read_on(file, most):
+                return block, False
+            if block is not None:
+                newer = rotated[place + 1 :]
+                break
+        for file in (*newer, log):
+            start = Place()
+            if block := start._read_on(file, max(most, _MARK_BYTES)):
+                begun, self.offset, self.mark = self.offset > 0, start.offset, start.mark
+                return block, begun
+        return b"", False
+
+    def _read_on(self, file: Path, most: int) -> bytes | None:
+        """None unless this is the file that was being read."""
+        try:
+            with file.open("rb") as stream:
+                stream.seek(self.offset - len(self.mark))
+                if stream.read(len(self.mark)) != self.mark:
+                    return None
+                block = stream.read(most)
+        except FileNotFoundError:
+            return None
+        self.offset, self.mark = self.offset + len(block), (self.mark + block[-_MARK_BYTES:])[-_MARK_BYTES:]
+        return block
+
+
+def _rotated(log: Path) -> list[Path]:
+    """Files named like log.csv.1, log.csv-20260131 or log.1.csv, the oldest first."""
+    stem, suffix = re.escape(log.stem), re.escape(log.suffix)
+    pattern = re.compile(rf"{stem}({suffix}[._-].+|\.\d[\d._-]*{suffix}|[_-]20\d\d[\d._T-]{{4,}}{suffix})")
+    found = []
+    for file in log.parent.iterdir():
+        if pattern.fullmatch(file.name) and file.suffix not in _COMPRESSED:
+            with suppress(FileNotFoundError):
+                if file.is_file():
+                    found.append((file.stat().st_mtime_ns, file))
+    return [file for _, file in sorted(found)]
+
+
+def read_pipe(descriptor: int, most: int, wait_s: float) -> bytes | None:
+    """What has come within the wait; None once the pipe is closed and empty."""
+    block = bytearray()
+    while len(block) < most and select.select([descriptor], [], [], 0.02 if block else wait_s)[0]:
+        if not (part := os.read(descriptor, most - len(block))):
+            return bytes(block) or None
+        block += part
+        if len(part) < _MARK_BYTES:  # a logger at work, which might never pause for long
+            break
+    return bytes(block)

@@ -1,0 +1,96 @@
+"""From finished cycles to events: a row for each cell and cycle, one for the pack, and alerts."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from battbench.cells.cell import Cell
+from battbench.cells.streaming.counts import Counts
+from battbench.errors import Unsupported
+from battbench.monitoring.alerts import Alarms, Limits
+from battbench.monitoring.days import Event
+from battbench.monitoring.estimates import ANOMALY, CLASS, LIFE, SOH, Asker, Estimate
+from battbench.monitoring.facts import cycle_facts
+from battbench.monitoring.packs import PackRules, cells_in_series, check_weights, pack_estimate, voltages_by_cycle
+
+
+@dataclass
+class Past:
+    """All that is kept of the cycles so far."""
+
+    cycles: int = 0
+    alerts: int = 0
+    memories: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    """By cell and quantity: what the task keeps."""
+    alarms: dict[str, Alarms] = field(default_factory=dict)
+    silent: dict[str, str] = field(default_factory=dict)
+    """By quantity: why its model said nothing of the latest cycles."""
+    estimated: dict[str, int] = field(default_factory=dict)
+    """By quantity: how many estimates there have been."""
+
+
+@dataclass(frozen=True)
+class Watch:
+    askers: Mapping[str, Asker]
+    limits: Limits = field(default_factory=Limits)
+    pack: PackRules = field(default_factory=PackRules)
+
+    @classmethod
+    def of(cls, askers: Mapping[str, Asker], limits: Limits, pack: PackRules) -> "Watch":
+        """With the detector's limits taken from its training scores."""
+        if ANOMALY in askers and (scores := askers[ANOMALY].model.training_scores) is not None:
+            score = float(np.percentile(scores, limits.percentile))
+            limits = replace(limits, score=score, highest_score=float(scores.max()))
+        return cls(askers, limits, pack)
+
+    def events(self, cells: Sequence[Cell], past: Past, counts: Counts) -> Iterator[Event]:
+        """Several cells, or the log of one with a voltage for each, are a pack."""
+        in_series = cells_in_series(cells[0]) if len(cells) == 1 else []
+        voltages, members = voltages_by_cycle(in_series) if in_series else {}, in_series or cells
+        check_weights(self.pack, len(members))
+        by_cycle: dict[int, list[Event]] = defaultdict(list)
+        for place, cell in enumerate(members):
+            for row in self._rows(cell, past) if len(cell.cycles) else ():
+                gaps = row.pop("gaps")
+                counts.gaps += 0 if in_series and place else gaps
+                by_cycle[row["cycle"]].append(row)
+        weights = dict(zip((cell.id for cell in members), self.pack.weights, strict=False))
+        for cycle, rows in sorted(by_cycle.items()):
+            past.cycles += 1
+            yield from rows
+            when = {name: rows[0][name] for name in ("cycle", "time_s", "clock")}
+            if len(members) > 1:
+                yield {"type": "pack", **when, **pack_estimate(rows, voltages.get(cycle, {}), self.pack, weights)}
+            for row in rows:
+                for alert in past.alarms.setdefault(row["cell"], Alarms()).check(row, self.limits):
+                    past.alerts += 1
+                    yield {"type": "alert", "id": past.alerts, "cell": row["cell"], **when, **alert}
+
+    def _rows(self, cell: Cell, past: Past) -> Iterator[Event]:
+        estimates = {quantity: self._ask(quantity, cell, past) for quantity in self.askers}
+        for cycle, facts in cycle_facts(cell).items():
+            own = {quantity: by_cycle[cycle] for quantity, by_cycle in estimates.items() if cycle in by_cycle}
+            row: Event = {"type": "cycle", "cell": cell.id, "cycle": cycle}
+            row |= dict.fromkeys((SOH, CLASS, LIFE, ANOMALY, *self.askers))
+            row |= {quantity: estimate.value for quantity, estimate in own.items()}
+            if row[LIFE] is not None:
+                row[LIFE] = max(row[LIFE], 0.0)
+            row["deviates"] = None if row[ANOMALY] is None else row[ANOMALY] > self.limits.score
+            row |= facts
+            far = (f"{self.askers[quantity].task.name}:{name}" for quantity in own for name in own[quantity].far_inputs)
+            row["out_of_range"] = list(far)
+            row["flags"] += ["out-of-range"] * bool(row["out_of_range"])
+            yield row
+
+    def _ask(self, quantity: str, cell: Cell, past: Past) -> dict[int, Estimate]:
+        try:
+            found = self.askers[quantity].ask(cell, past.memories.setdefault(cell.id, {}).setdefault(quantity, {}))
+        except Unsupported as reason:
+            past.silent[quantity] = str(reason)
+            return {}
+        past.silent.pop(quantity, None)
+        past.estimated[quantity] = past.estimated.get(quantity, 0) + len(found)
+        return found

@@ -1,0 +1,51 @@
+"""Deviation from the curve of healthy cells, after section 3.6 of Bandla et al. (SmartBatt-HML)."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from battbench import InputError
+from battbench_classical.detectors.simple import MadRule
+
+_CAPACITIES = ("discharge_ah", "charge_ah")
+_OTHERS = ("discharge_voltage_v", "charge_voltage_v", "internal_resistance_ohm", "discharge_heating_k")
+_FEWEST_PER_KNOT = 30
+
+
+class BaselineDeviation:
+    """The largest distance of a cycle's signals from those of training cycles at the same capacity, in their spread.
+
+    A cell's place on the curve is its median capacity over the cycles before, which a new fault has not yet moved.
+    """
+
+    def __init__(self, knots: int = 10) -> None:
+        self.knots = knots
+
+    def fit(self, X: ArrayLike, columns: Sequence[str]) -> Self:
+        if self.knots < 1:
+            raise InputError(f"knots must be 1 or more, not {self.knots}")
+        self.columns_ = [list(columns).index(name) for name in (*_CAPACITIES, *_OTHERS) if name in columns]
+        level_ah, signals = self._signals(X)
+        parts = np.array_split(np.argsort(level_ah), np.clip(len(level_ah) // _FEWEST_PER_KNOT, 1, self.knots))
+        rules = [MadRule().fit(signals[rows]) for rows in parts]
+        self.level_ah_ = np.array([np.median(level_ah[rows]) for rows in parts])
+        self.curve_ = np.array([rule.median_ for rule in rules])
+        self.spread_ = np.array([rule.scale_ for rule in rules])
+        return self
+
+    def anomaly_score(self, X: ArrayLike) -> np.ndarray:
+        level_ah, signals = self._signals(X)
+        usual, spread = (
+            np.column_stack([np.interp(level_ah, self.level_ah_, column) for column in table.T])
+            for table in (self.curve_, self.spread_)
+        )
+        return np.max(np.abs(signals - usual) / spread, axis=1)
+
+    def _signals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's capacity level, and its last cycle's signals with the capacities taken from that level."""
+        history = np.asarray(X, float)[..., self.columns_]
+        level_ah, signals = np.median(history[:, :-1, 0], axis=1), history[:, -1].copy()
+        signals[:, : len(_CAPACITIES)] -= level_ah[:, None]
+        return level_ah, signals
