@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
 
 from battbench import InputError
 from battbench_classical.detectors.simple import MadRule
@@ -29,19 +30,25 @@ class BaselineDeviation:
         self.columns_ = [list(columns).index(name) for name in (*_CAPACITIES, *_OTHERS) if name in columns]
         level_ah, signals = self._signals(X)
         parts = np.array_split(np.argsort(level_ah), np.clip(len(level_ah) // _FEWEST_PER_KNOT, 1, self.knots))
-        rules = [MadRule().fit(signals[rows]) for rows in parts]
         self.level_ah_ = np.array([np.median(level_ah[rows]) for rows in parts])
-        self.curve_ = np.array([rule.median_ for rule in rules])
-        self.spread_ = np.array([rule.scale_ for rule in rules])
+        self.curve_ = np.array([np.median(signals[rows], axis=0) for rows in parts])
+        self.range_ah_ = level_ah.min(), level_ah.max()
+        distance = signals - self._along(self.curve_, level_ah, straight_on=True)
+        self.spread_ = np.array([MadRule().fit(distance[rows]).scale_ for rows in parts])
         return self
 
     def anomaly_score(self, X: ArrayLike) -> np.ndarray:
         level_ah, signals = self._signals(X)
-        usual, spread = (
-            np.column_stack([np.interp(level_ah, self.level_ah_, column) for column in table.T])
-            for table in (self.curve_, self.spread_)
-        )
-        return np.max(np.abs(signals - usual) / spread, axis=1)
+        distance = np.abs(signals - self._along(self.curve_, level_ah, straight_on=True))
+        return np.max(distance / self._along(self.spread_, level_ah, straight_on=False), axis=1)
+
+    def _along(self, table: np.ndarray, level_ah: np.ndarray, straight_on: bool) -> np.ndarray:
+        """Between the knots. Past the outer ones it is level, or goes straight on as far as training went."""
+        knots_ah, first = np.unique(self.level_ah_, return_index=True)
+        if len(knots_ah) < 2:
+            return np.tile(table[0], (len(level_ah), 1))
+        ends_ah = self.range_ah_ if straight_on else knots_ah[[0, -1]]
+        return make_interp_spline(knots_ah, table[first], k=1)(np.clip(level_ah, *ends_ah))
 
     def _signals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's capacity level, and its last cycle's signals with the capacities taken from that level."""
