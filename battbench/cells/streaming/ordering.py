@@ -59,16 +59,18 @@ class Timeline:
 
     def _fall(self, rows: list[Row], before_s: float, counts: Counts) -> None:
         """Time has fallen and stays down. Unless one of these explains it, the rows are late or repeated."""
-        time_s, shift_s = rows[0][0], self.shift_s
-        if rows[0][:3] in self.opening and (not shift_s or all(row[:3] in self.opening for row in rows)):
+        time_s = rows[0][0]
+        if rows[0][:3] in self.opening and (not self.shift_s or all(row[:3] in self.opening for row in rows)):
             self.shift_s = 0.0
             return
         if self.is_clock:
             if _HOUR_S - _LEAP_S < before_s - time_s <= _HOUR_S and _is_night(time_s + self.origin_s):
                 self.shift_s += _HOUR_S  # the end of summer time
+        elif time_s <= _LEAP_S and DAY_S - _LEAP_S < before_s < DAY_S:
+            self.shift_s += DAY_S  # a time of day, at midnight
         elif time_s <= min(_LEAP_S, 0.2 * before_s):
-            self.shift_s += DAY_S if DAY_S - _LEAP_S < before_s < DAY_S else before_s
-        counts.timer_restarts += self.shift_s != shift_s
+            self.shift_s += before_s
+            counts.timer_restarts += 1
 
 
 def _is_night(clock_s: float) -> bool:
