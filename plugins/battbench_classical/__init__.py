@@ -28,7 +28,7 @@ _EXPORTERS = {
     **dict.fromkeys(("severson-variance", "severson-discharge", "severson-full"), "severson"),
     **dict.fromkeys(("pcr", "plsr"), "curve_regression"),
     **{name: name.replace("-", "_") for name in ("mean", "coulomb-count", "mean-life", "linear-fade", "xgboost")},
-    **{name: name.replace("-", "_") for name in ("random-score", "mad-rule", "isolation-forest")},
+    **{name: name.replace("-", "_") for name in ("random-score", "mad-rule", "baseline-deviation", "isolation-forest")},
 }
 
 

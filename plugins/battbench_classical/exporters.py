@@ -61,5 +61,20 @@ def mad_rule(model: Any, x: Tensor) -> Tensor:
     return ((x.astype(float) - model.median_).op("Abs") / model.scale_).reduce("Max")
 
 
+def baseline_deviation(model: Any, x: Tensor) -> Tensor:
+    history, past = x.astype(float).take(model.columns_, axis=2), x.graph.example.shape[1] - 1
+    capacities_ah = history.take(0, axis=2).take(np.arange(past))
+    ranked = Tensor(
+        x.graph, x.graph.node("TopK", [capacities_ah, x.graph.constant([past])], 2).output[0], history.dtype
+    )
+    level_ah = ranked.take([(past - 1) // 2, past // 2]).reduce("Mean", keepdims=True)
+    # How far along each stretch between two knots it is. A last stretch that changes nothing serves a lone knot.
+    shares = ((level_ah - model.level_ah_) / np.append(np.diff(model.level_ah_), 1)).maximum(0).minimum(1)
+    usual, spread = (
+        shares @ np.diff(table, axis=0, append=table[-1:]) + table[0] for table in (model.curve_, model.spread_)
+    )
+    return ((history.take(-1) - level_ah * model.is_capacity_ - usual).op("Abs") / spread).reduce("Max")
+
+
 def isolation_forest(model: Any, x: Tensor) -> Tensor:
     return model.forest_.offset_ - through(model.forest_, x)

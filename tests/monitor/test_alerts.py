@@ -6,6 +6,7 @@ from battbench.monitoring.estimates import ANOMALY, CLASS, LIFE
 from battbench_classical.detectors import DETECTORS
 from battbench_classical.detectors.healthy_curve import BaselineDeviation
 
+COLUMNS = next(detector.columns for detector in DETECTORS if detector.name == "baseline-deviation")
 LIMITS = Limits(score=1.0, highest_score=9.0)
 
 
@@ -48,14 +49,26 @@ def test_when_a_deviation_lasts_or_is_beyond_all_training_then_it_alerts_once():
 
 @pytest.mark.parametrize(("signal", "change"), [(0, -0.05), (2, 0.03), (4, 0.01)])
 def test_when_a_signal_leaves_the_healthy_curve_then_it_scores_high_though_within_its_lifetime_range(signal, change):
-    columns = next(detector.columns for detector in DETECTORS if detector.name == "baseline-deviation")
     rng, capacity_ah = np.random.default_rng(0), np.linspace(2, 1.6, 1000)
     curve = np.column_stack(
         [capacity_ah, capacity_ah, 3 + capacity_ah / 3, 4.3 - capacity_ah / 6, 0.3 - capacity_ah / 9]
     )
     healthy, unseen = curve[:, None] + rng.normal(0, 0.001, (2, 1000, 6, 5))
-    detector = BaselineDeviation().fit(healthy, columns)
+    detector = BaselineDeviation().fit(healthy, COLUMNS)
     limit = np.percentile(detector.anomaly_score(healthy), 95)
     assert np.mean(detector.anomaly_score(unseen) > limit) == pytest.approx(0.05, abs=0.02)
     unseen[:, -1, signal] += change
     assert (detector.anomaly_score(unseen[300:700]) > limit).all()
+
+
+@pytest.mark.parametrize(("rows", "past"), [(200, 5), (200, 4), (8, 1)])
+def test_when_the_healthy_curve_is_exported_then_its_scores_stay(rows, past):
+    runtime = pytest.importorskip("onnxruntime")
+    from battbench_classical.exporters import baseline_deviation
+    from battbench_hardware.edge.graph import Graph
+
+    healthy, unseen = np.random.default_rng(0).normal(size=(2, rows, past + 1, 6)) * [[[[1]]], [[[2]]]]
+    detector, graph = BaselineDeviation().fit(healthy, ["other", *COLUMNS]), Graph(healthy[:1])
+    exported = graph.finish(baseline_deviation(detector, graph.input), []).SerializeToString()
+    (scores,) = runtime.InferenceSession(exported).run(None, {"samples": unseen})
+    assert scores == pytest.approx(detector.anomaly_score(unseen))

@@ -28,31 +28,30 @@ class BaselineDeviation:
         if self.knots < 1:
             raise InputError(f"knots must be 1 or more, not {self.knots}")
         self.columns_ = [list(columns).index(name) for name in (*_CAPACITIES, *_OTHERS) if name in columns]
+        self.is_capacity_ = np.array([columns[place] in _CAPACITIES for place in self.columns_], float)
         level_ah, signals = self._signals(X)
         parts = np.array_split(np.argsort(level_ah), np.clip(len(level_ah) // _FEWEST_PER_KNOT, 1, self.knots))
-        self.level_ah_ = np.array([np.median(level_ah[rows]) for rows in parts])
-        self.curve_ = np.array([np.median(signals[rows], axis=0) for rows in parts])
-        self.range_ah_ = level_ah.min(), level_ah.max()
-        distance = signals - self._along(self.curve_, level_ah, straight_on=True)
-        self.spread_ = np.array([MadRule().fit(distance[rows]).scale_ for rows in parts])
+        knots_ah, distinct = np.unique([np.median(level_ah[rows]) for rows in parts], return_index=True)
+        medians = np.array([np.median(signals[parts[part]], axis=0) for part in distinct])
+        # Past the outer knots the curve goes straight on as far as training went, and then stays level.
+        self.level_ah_ = np.unique([level_ah.min(), *knots_ah, level_ah.max()])
+        self.curve_ = make_interp_spline(knots_ah, medians, k=min(len(knots_ah) - 1, 1))(self.level_ah_)
+        distance = signals - _between(level_ah, self.level_ah_, self.curve_)
+        spreads = np.array([MadRule().fit(distance[parts[part]]).scale_ for part in distinct])
+        self.spread_ = _between(self.level_ah_, knots_ah, spreads)
         return self
 
     def anomaly_score(self, X: ArrayLike) -> np.ndarray:
         level_ah, signals = self._signals(X)
-        distance = np.abs(signals - self._along(self.curve_, level_ah, straight_on=True))
-        return np.max(distance / self._along(self.spread_, level_ah, straight_on=False), axis=1)
-
-    def _along(self, table: np.ndarray, level_ah: np.ndarray, straight_on: bool) -> np.ndarray:
-        """Between the knots. Past the outer ones it is level, or goes straight on as far as training went."""
-        knots_ah, first = np.unique(self.level_ah_, return_index=True)
-        if len(knots_ah) < 2:
-            return np.tile(table[0], (len(level_ah), 1))
-        ends_ah = self.range_ah_ if straight_on else knots_ah[[0, -1]]
-        return make_interp_spline(knots_ah, table[first], k=1)(np.clip(level_ah, *ends_ah))
+        usual, spread = (_between(level_ah, self.level_ah_, table) for table in (self.curve_, self.spread_))
+        return np.max(np.abs(signals - usual) / spread, axis=1)
 
     def _signals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's capacity level, and its last cycle's signals with the capacities taken from that level."""
         history = np.asarray(X, float)[..., self.columns_]
-        level_ah, signals = np.median(history[:, :-1, 0], axis=1), history[:, -1].copy()
-        signals[:, : len(_CAPACITIES)] -= level_ah[:, None]
-        return level_ah, signals
+        level_ah = np.median(history[:, :-1, 0], axis=1)
+        return level_ah, history[:, -1] - level_ah[:, None] * self.is_capacity_
+
+
+def _between(level_ah: np.ndarray, knots_ah: np.ndarray, table: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.interp(level_ah, knots_ah, column) for column in table.T])
