@@ -6,11 +6,17 @@ from collections.abc import Sequence
 from battbench.report.row import Row
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
-# By headline: what it hides. A rare fault's precision says little of false alarms, nor a ROC-AUC of how few there were.
+# By headline: what it hides. A rare fault's precision says little of false alarms, nor a ROC-AUC of how few there were;
+# and a policy can spare a cell by not charging it.
 _SIDE_METRICS = {
     "average_precision": {"recall": "recall", "false_alarm_rate": "false alarms"},
-    "roc_auc": {"average_precision": "precision", "positives": "positives"},
+    "roc_auc": {"average_precision": "average precision", "positives": "positives"},
     "macro_f1": {"accuracy": "accuracy"},
+    "life_gain_percent": {
+        "unmet_percent": "unmet %",
+        "violations_per_day": "violations /day",
+        "cost_per_kwh": "cost/kWh",
+    },
 }
 
 

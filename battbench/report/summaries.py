@@ -14,6 +14,7 @@ from battbench.tracking.tags import Logged
 from battbench.tracking.tracker import Tracker, TrackingError
 
 _LONGEST_NAME = 250
+_DIGITS = 5  # MLflow's table shows all that it is given
 
 
 def refresh(tracker: Tracker, boards: Iterable[str], progress: Progress) -> None:
@@ -32,7 +33,7 @@ def rewrite(tracker: Tracker, boards: Iterable[str] | None, progress: Progress) 
             runs = tracker.runs([board])
             rows = [row for ranking in rank(entry for _, entry in runs) for row in ranking]
             for experiment in store.experiments([board]):
-                write_summaries(store.client, experiment.experiment_id, list(_summaries(rows, runs)))
+                write_summaries(store.client, experiment, list(_summaries(rows, runs)), tracker.location.database)
                 if rows:
                     write_view(store.client, experiment, _columns(rows))
             tracker.location.note_summaries(board)
@@ -42,7 +43,7 @@ def _summaries(rows: Sequence[Row], runs: Sequence[tuple[Logged, Entry]]) -> Ite
     nested = {row_key(own[0][1]): [run for run, _ in own] for own in grouped(runs, lambda run: row_key(run[1]))}
     for place, row in enumerate(rows, 1):
         shown, fields = row.shown, row.as_json()
-        figures = {name: fields[name] for name in ("rank", "skill", "wins", "seeds")}
+        figures = fields["metrics"] | {name: fields[name] for name in ("rank", "skill", "wins", "seeds")}
         figures |= {"place": place, f"{shown.headline}_spread": fields["spread"]}
         yield Summary(
             key=digest(row_key(shown)),
@@ -55,9 +56,9 @@ def _summaries(rows: Sequence[Row], runs: Sequence[tuple[Logged, Entry]]) -> Ite
                 "ranked_by": "" if row.rank is None else "paired test" if row.tested else "mean",
                 "pareto": ", ".join(cost for cost, on_front in row.pareto.items() if on_front),
                 "energy_method": shown.energy_method or "",
-                "mlflow.note.content": "" if shown.reason is None else f"    {' '.join(shown.reason.split())}",
+                "reason": shown.reason or "",
             },
-            metrics={name: float(value) for name, value in (fields["metrics"] | figures).items() if value is not None},
+            metrics={name: float(f"{value:.{_DIGITS}g}") for name, value in figures.items() if value is not None},
             runs=nested[row_key(shown)],
         )
 
@@ -77,4 +78,8 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
     headline = rows[0].shown.headline
     metrics = [headline, f"{headline}_low", f"{headline}_high", *COSTS.values(), MODELLED_ENERGY, *side_metrics(rows)]
     present = [name for name in metrics if any(row.mean(name) is not None for row in rows)]
-    return {"metrics": ["rank", *present, "skill"], "params": ["profile"], "tags": ["hardware", "energy_method"]}
+    return {
+        "metrics": ["rank", *present, "skill"],
+        "params": ["profile"],
+        "tags": ["hardware", "energy_method", "marks", "reason"],
+    }

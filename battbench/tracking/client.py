@@ -10,7 +10,7 @@ from typing import Any
 from battbench.home import atomically, home
 from battbench.offline import silence_libraries
 from battbench.tracking.location import Location
-from battbench.tracking.tags import LONGEST_VALUE, key
+from battbench.tracking.tags import LONGEST_VALUE, key, parameter_texts
 
 silence_libraries()
 # MLflow's own retries wait minutes for a dead server, and a repeated "create" could double a run.
@@ -20,8 +20,6 @@ os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 
 from mlflow import MlflowClient  # noqa: E402
 from mlflow.entities import Metric, Param, RunTag, ViewType  # noqa: E402
-
-_RUN_STATUS = {"ok": "FINISHED", "skipped": "FINISHED", "failed": "FAILED"}
 
 
 def connect(location: Location) -> MlflowClient:
@@ -58,9 +56,7 @@ def log(
     client.log_batch(
         run,
         metrics=[Metric(key(name), value, time_ms, step) for name, step, value in points],
-        params=[
-            Param(*pair) for pair in {key(k): str(v)[:LONGEST_VALUE] for k, v in (parameters or {}).items()}.items()
-        ],
+        params=[Param(name, text) for name, text in parameter_texts(parameters or {}).items()],
         tags=[RunTag(name, value[:LONGEST_VALUE]) for name, value in (tags or {}).items()],
     )
 
@@ -75,10 +71,6 @@ def is_active(run: Any) -> bool:
 
 def is_open(run: Any) -> bool:
     return run.info.status == "RUNNING" and is_active(run)
-
-
-def run_status(status: str) -> str:
-    return _RUN_STATUS.get(status, "KILLED")  # the limits' victims
 
 
 def _create_database(database: Path) -> None:

@@ -8,13 +8,28 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from battbench.home import home
 from battbench.tracking import disk
-from battbench.tracking.client import connect, find_runs, is_active, is_open, log, metrics_of, pages, run_status
+from battbench.tracking.client import connect, find_runs, is_active, is_open, log, metrics_of, pages
 from battbench.tracking.location import Location
 from battbench.tracking.record import Record
-from battbench.tracking.tags import BOARD, CELLS, ID, LONGEST_VALUE, PARENT, TAG, TRAINING, Logged, tags_of
+from battbench.tracking.sqlite_writer import NewRun, insert_runs
+from battbench.tracking.tags import (
+    BOARD,
+    CELLS,
+    ID,
+    LONGEST_VALUE,
+    NOTE,
+    PARENT,
+    TAG,
+    TRAINING,
+    Logged,
+    run_status,
+    tags_of,
+)
 from battbench.tracking.trial_runs import trial_runs
 
 _RECORD = "record.json"
@@ -27,21 +42,23 @@ class MlflowStore:
 
     def send(self, records: Sequence[Record]) -> int:
         """Make MLflow hold each record of one board exactly once, finishing half-sent runs. Counts those it lacked."""
-        experiment, sent = self._experiment(records[0]), 0
+        experiment, records = self._experiment(records[0]), list({record.id: record for record in records}.values())
         found = find_runs(self.client, experiment, ID, records[0].id if len(records) == 1 else None)
         runs = {run.data.tags[ID]: run for run in found}
-        for record in records:
-            run = runs.get(record.id) or self._create_run(experiment, record)
+        inserted = self._insert(experiment, [r for r in records if r.id not in runs and not r.tuning])
+        sent = len(inserted)
+        for record in (record for record in records if record.id not in inserted):
+            new = _as_run(record)
+            run = runs.get(record.id) or self.client.create_run(experiment, new.start_ms, dict(new.tags), new.name)
             moved, record.mlflow_run_id = record.mlflow_run_id != run.info.run_id, run.info.run_id
             if CELLS not in run.data.tags and is_active(run):  # logged by an earlier battbench
-                log(self.client, run.info.run_id, 0, tags=tags_of(record))
+                log(self.client, run.info.run_id, 0, tags=new.tags)
             if is_open(run):
                 self._send_trials(experiment, run.info.run_id, record)
-                self._fill_run(run, record)
+                self._fill_run(run.info.run_id, new, record)
                 sent += 1
             if moved or not self._location.has_receipt(record):
-                disk.save(record)
-                self._location.give_receipt(record)
+                self._note_sent(record)
         return sent
 
     def experiments(self, boards: Collection[str] | None) -> list[Any]:
@@ -68,7 +85,7 @@ class MlflowStore:
             tags = {
                 BOARD: record.board,
                 "mlflow.experimentKind": "custom_model_development",
-                "mlflow.note.content": f"Ranked by {record.headline}, "
+                NOTE: f"Ranked by {record.headline}, "
                 f"{'highest' if record.higher_is_better else 'lowest'} first. {', '.join(record.board_marks)}",
             }
             return str(self.client.create_experiment(record.board_name, artifacts, tags))
@@ -76,9 +93,27 @@ class MlflowStore:
             self.client.restore_experiment(experiment.experiment_id)
         return str(experiment.experiment_id)
 
-    def _create_run(self, experiment: str, record: Record) -> Any:
-        name = f"{record.label} · {record.profile} · seed {record.seed}"[:250]
-        return self.client.create_run(experiment, _milliseconds(record), tags_of(record), name)
+    def _insert(self, experiment_id: str, records: Sequence[Record]) -> set[str]:
+        """The quick way for several records and the home's own store. Returns the ids of those that went in."""
+        if len(records) < 2 or not self._location.database:
+            return set()
+        experiment, runs = self.client.get_experiment(experiment_id), [_as_run(record) for record in records]
+        if not experiment.artifact_location.startswith("file:"):
+            return set()
+        for record, run in zip(records, runs, strict=True):
+            folder = Path(url2pathname(urlparse(run.artifact_uri(experiment)).path))
+            folder.mkdir(parents=True)
+            _gather_artifacts(record.model_copy(update={"mlflow_run_id": run.id}), folder)
+        if not insert_runs(self._location.database, experiment, runs):
+            return set()
+        for record, run in zip(records, runs, strict=True):
+            record.mlflow_run_id = run.id
+            self._note_sent(record)
+        return {record.id for record in records}
+
+    def _note_sent(self, record: Record) -> None:
+        disk.save(record)
+        self._location.give_receipt(record)
 
     def _send_trials(self, experiment: str, parent: str, record: Record) -> None:
         """Those that an interrupted sending has left out or left open."""
@@ -94,13 +129,25 @@ class MlflowStore:
                 log(self.client, run.info.run_id, trial.start_ms, trial.metrics, parameters)
                 self.client.set_terminated(run.info.run_id, trial.status, trial.end_ms)
 
-    def _fill_run(self, run: Any, record: Record) -> None:
-        log(self.client, run.info.run_id, _milliseconds(record), _metric_points(record), record.settings())
+    def _fill_run(self, run: str, new: NewRun, record: Record) -> None:
+        log(self.client, run, new.start_ms, new.points, new.parameters)
         with tempfile.TemporaryDirectory() as scratch:
             _gather_artifacts(record, Path(scratch))
-            self.client.log_artifacts(run.info.run_id, scratch)
-        end = _milliseconds(record) + round(1000 * record.provenance.get("duration_s", 0))
-        self.client.set_terminated(run.info.run_id, run_status(record.status), end)
+            self.client.log_artifacts(run, scratch)
+        self.client.set_terminated(run, new.status, new.end_ms)
+
+
+def _as_run(record: Record) -> NewRun:
+    start_ms = round(datetime.fromisoformat(record.created).timestamp() * 1000)
+    return NewRun(
+        name=f"{record.label} · {record.profile} · seed {record.seed}"[:250],
+        status=run_status(record.status),
+        start_ms=start_ms,
+        end_ms=start_ms + round(1000 * record.provenance.get("duration_s", 0)),
+        tags=tags_of(record),
+        parameters=record.settings(),
+        points=list(_metric_points(record)),
+    )
 
 
 def _gather_artifacts(record: Record, folder: Path) -> None:
@@ -124,7 +171,3 @@ def _metric_points(record: Record) -> Iterator[tuple[str, int, float]]:
         for step, value in enumerate(values if isinstance(values, list) else [values]):
             if isinstance(value, int | float):
                 yield name, step, float(value)
-
-
-def _milliseconds(record: Record) -> int:
-    return round(datetime.fromisoformat(record.created).timestamp() * 1000)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import count, takewhile
 from typing import Any
@@ -13,9 +14,11 @@ ID = f"{TAG}id"
 BOARD = f"{TAG}board"
 CELLS = f"{TAG}cells"
 SUMMARY = f"{TAG}summary"
+NOTE = "mlflow.note.content"
 PARENT = "mlflow.parentRunId"
 TRAINING = "training."
 LONGEST_VALUE = 5000  # characters; MLflow's limits are 6,000 for a parameter and 8,000 for a tag
+_RUN_STATUS = {"ok": "FINISHED", "skipped": "FINISHED", "failed": "FAILED"}
 _JSON_FIELDS = ("marks", "model_marks", "board_parameters", "parameters", "cells")
 _PLAIN_FIELDS = [name for name in Entry.model_fields if name not in (*_JSON_FIELDS, "metrics")]
 
@@ -56,6 +59,14 @@ def tags_of(entry: Entry) -> dict[str, str]:
         for part, start in enumerate(range(0, len(text), LONGEST_VALUE)):
             tags[f"{TAG}{name}.{part}" if part else TAG + name] = text[start : start + LONGEST_VALUE]
     return tags
+
+
+def run_status(status: str) -> str:
+    return _RUN_STATUS.get(status, "KILLED")  # the limits' victims
+
+
+def parameter_texts(parameters: Mapping[str, Any]) -> dict[str, str]:
+    return {key(name): str(value)[:LONGEST_VALUE] for name, value in parameters.items()}
 
 
 def key(name: str) -> str:

@@ -31,8 +31,9 @@ def measure() -> Iterator[Ratio]:
 def _copy_runs(database: Path, models: range) -> None:
     """Copy the real runs under other models' names, all on one board. Logging so many would take ten minutes."""
     with closing(sqlite3.connect(database)) as sql, sql:
+        records = "SELECT run_uuid FROM tags WHERE key = 'battbench.id' AND run_uuid NOT LIKE '%-%'"
         for table in ("runs", "tags", "params", "latest_metrics"):
-            real = sql.execute(f"SELECT * FROM {table} WHERE run_uuid NOT LIKE '%-%'")
+            real = sql.execute(f"SELECT * FROM {table} WHERE run_uuid IN ({records})")
             names = [column[0] for column in real.description]
             rows = [dict(zip(names, values, strict=True)) for values in real]
             copies = (

@@ -67,6 +67,35 @@ def test_when_runs_were_logged_without_cells_then_their_records_supply_them_and_
     assert all("battbench.cells" in run.data.tags for run in mlflow_runs(home)[1])
 
 
+def test_when_runs_are_inserted_at_once_then_they_are_what_the_client_would_have_written(tracker, home, monkeypatch):
+    def send(board):
+        records = [scored("a", [1, 2], training=[{"loss": [3, 2.5]}]), failed("b", parameters={"depth": 3})]
+        fixed = {"board": board, "created": SAMPLE["created"]}
+        tracker.send_board([record.model_copy(update=fixed | {"id": record.model}) for record in records])
+        refresh(tracker, [board], Progress())
+
+    def described(run, client):
+        info, tags = run.info, run.data.tags
+        varying = ("battbench.board", "battbench.summary", "mlflow.parentRunId")
+        return (
+            (info.run_name, info.status, info.user_id, info.end_time - info.start_time, run.data.params),
+            {name: name.startswith(varying) or value for name, value in tags.items()},
+            {k: [(m.step, m.value) for m in client.get_metric_history(info.run_id, k)] for k in run.data.metrics},
+            (run.data.metrics, [file.path for file in client.list_artifacts(info.run_id)]),
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr("mlflow.MlflowClient.create_run", lambda *_: pytest.fail("went through the client"))
+        send("quick")
+    monkeypatch.setattr("battbench.tracking.sqlite_writer._insert", lambda sql, *_: sql.execute("SELECT * FROM gone"))
+    send("slow")
+    for kind in (False, True):
+        client, runs = mlflow_runs(home, summaries=kind)
+        found = [described(run, client) for run in sorted(runs, key=lambda run: run.info.run_name)]
+        assert len(found) == 4
+        assert found[::2] == found[1::2]
+
+
 def test_when_the_board_changes_then_its_summaries_are_updated_in_place(tracker, home):
     tracker.send_board([scored("a", [2] * 6, metrics={"latency_p50_ms": 3}), scored("mean", [4] * 6)])
     refresh(tracker, [BOARD], Progress())
@@ -102,6 +131,7 @@ def test_when_refreshing_is_interrupted_then_the_next_finishes_it_without_doubli
     progress, warnings = Progress(), []
     progress.warn = warnings.append
     with monkeypatch.context() as patch:
+        patch.setattr("battbench.tracking.summary_runs.insert_runs", lambda *_: False)  # as with a server
         patch.setattr(f"mlflow.MlflowClient.{step}", lambda *_, **__: 1 / 0)
         refresh(tracker, [BOARD], progress)
     assert "battbench results sync" in warnings[0]
