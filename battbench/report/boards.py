@@ -121,7 +121,8 @@ class Board:
 
     @property
     def axis(self) -> str:
-        return ", ".join(filter(None, (metric_title(self.shown.headline), self.shown.unit)))
+        metric, unit = metric_title(self.shown.headline), self.shown.unit
+        return f"{metric.removesuffix(' %')}, {unit}" if unit else metric
 
     @property
     def facts(self) -> str:

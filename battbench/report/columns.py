@@ -19,7 +19,7 @@ def plain_number(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{round(100 * share)}%"
+    return f"{round(100 * share)}%" if share >= -10 else "below -1000%"
 
 
 def _in(unit: str, factor: float = 1.0) -> Callable[[float], str]:

@@ -39,7 +39,9 @@ _SPLITS = {
 }
 
 
-def explain_mark(mark: str) -> str:
+def explain_mark(mark: str, *, on_board: bool = False) -> str:
+    if on_board and mark == "simulated":
+        return "The cells come from a simulator. The figures hold for it, and real cells may differ."
     return MARKS.get(mark, "A caveat that the plugin's author attached.")
 
 

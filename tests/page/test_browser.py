@@ -11,7 +11,7 @@ from battbench.report.page import rankings_page
 from battbench.report.ranking import rank
 from page_records import HOSTILE, made, small_board
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.acceptance, pytest.mark.xdist_group("browser")]
 
 MATR = {"task": "cycle-life", "dataset": "matr", "split": "primary", "cells": [f"b1c{k}" for k in range(30)]}
 LEAKY = {"split": "by-row", "marks": ["paper-protocol", "leaky"]}

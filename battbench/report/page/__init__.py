@@ -22,8 +22,9 @@ def rankings_page(rankings: Sequence[Sequence[Row]], registry: Registry) -> str:
     """``registry`` supplies the cards; a name that it lacks gets one from its records."""
     boards, here = arrange(rankings), files(__name__)
     scripts = [
-        (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),  # starts with its licence
         "\n".join(['"use strict";', *((here / name).read_text("utf-8") for name in _SCRIPTS)]),
+        # Last, so that the tables show while it loads. It starts with its licence.
+        (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     ]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "."),

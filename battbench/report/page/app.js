@@ -1,6 +1,8 @@
 // The address's fragment holds what is shown: #BOARD/PROFILE, #standings/PROFILE, #models/NAME and so on.
 
-const VIEWS = { all: "all", standings: "standings", models: "models", tasks: "tasks", datasets: "tasks", guide: "guide" };
+const VIEWS = {
+  all: "all", standings: "standings", models: "models", tasks: "tasks", datasets: "tasks", guide: "guide",
+};
 let shown = {};
 
 function address() {
@@ -63,7 +65,9 @@ function route() {
   const [first, second] = address();
   const view = Object.hasOwn(VIEWS, first) ? VIEWS[first] : "board";
   document.querySelectorAll("main > section").forEach((section) => { section.hidden = section.id !== `${view}-view`; });
-  document.querySelectorAll("nav a").forEach((link) => { link.ariaCurrent = link.dataset.view === view ? "page" : null; });
+  document.querySelectorAll("nav a").forEach((link) => {
+    link.ariaCurrent = link.dataset.view === view ? "page" : null;
+  });
   if (view !== shown.view) scrollTo(0, 0);
   const moved = shown.view && view !== shown.view;
   shown = { view, width: document.body.clientWidth };
@@ -105,6 +109,7 @@ byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme !=
 byId("skip").onclick = () => byId("main").focus();
 byId("model-filter").oninput = filterModels;
 addEventListener("hashchange", route);
+addEventListener("load", () => shown.redraw?.()); // Plotly is there now
 new ResizeObserver(() => {
   if (shown.width === document.body.clientWidth) return;
   shown.width = document.body.clientWidth;

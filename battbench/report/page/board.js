@@ -13,7 +13,7 @@ function showBoard(board, ranking) {
   fill(byId("title"), `${board.task} on ${board.dataset}`, ranking.marks.map(markLink));
   fill(byId("lede"), board.summary);
   fill(byId("about"), board.facts, " About ", link("tasks", board.task), " and ", link("datasets", board.dataset), ".");
-  fill(byId("caveats"), ranking.marks.map((mark) => el("p", {}, el("b", {}, `${mark}: `), DATA.marks[mark])));
+  fill(byId("caveats"), ranking.caveats.map(([mark, text]) => el("p", {}, el("b", {}, `${mark}: `), text)));
   fill(byId("tiles"), ranking.tiles.map(tile));
   showRanking(board, ranking);
   fill(byId("notes"), ranking.notes.map((note) => el("p", { class: "note" }, note)));
@@ -53,11 +53,13 @@ function tile({ title, figure, unit, label, marks, note }) {
 function showRanking(board, ranking) {
   const { rows } = ranking;
   const scores = rows.flatMap((row) => [row.mean, row.low ?? row.mean, row.high ?? row.mean]);
-  const [least, most] = [Math.min(...scores), Math.max(...scores)];
-  const percent = (value) => (100 * (value - least)) / (most - least || 1);
+  // A model that is far worse than the baseline runs off the scale, or it would squeeze the others into a dot.
+  const limit = board.higher || !board.baseline ? 0 : 2 * Math.max(board.baseline, rows[0]?.mean);
+  const [least, most] = [Math.min(...scores), Math.min(Math.max(...scores), limit > 0 ? limit : Infinity)];
+  const percent = (value) => Math.min((100 * (value - least)) / (most - least || 1), 100);
   const range = (row) => el("span", { class: "range", "aria-hidden": "true" },
     row.interval && el("i", { style: `left: ${percent(row.low)}%; right: ${100 - percent(row.high)}%` }),
-    el("b", { style: `left: ${percent(row.mean)}%` }));
+    el("b", { class: row.mean > most && "beyond", style: `left: ${percent(row.mean)}%` }));
   const costly = (column) => {
     const cost = COSTS.find(({ key }) => key === column.key);
     const group = { hardware: COSTS[0].group, meter: COSTS[1].group }[column.compares];
@@ -127,6 +129,7 @@ function showPlots(board, ranking) {
   })));
   byId("legend").hidden = !drawings.length;
   const order = `${board.axis}, on each test cell. Cells run from easiest to hardest; a warmer colour is worse.`;
-  fill(byId("cells"), ranking.cells.length > 0 && panel(`${what} per cell`, order, (node) => cellPlot(node, board, ranking)));
-  drawings.forEach((draw) => draw());
+  const drawCells = (node) => cellPlot(node, board, ranking);
+  fill(byId("cells"), ranking.cells.length > 0 && panel(`${what} per cell`, order, drawCells));
+  if (window.Plotly) drawings.forEach((draw) => draw());
 }

@@ -71,6 +71,7 @@ def _ranking(ranking: Ranking) -> Json:
     return {
         "profile": ranking.shown.profile,
         "marks": ranking.marks,
+        "caveats": [[mark, explain_mark(mark, on_board=True)] for mark in ranking.marks],
         "tiles": tiles(ranking),
         "columns": [_column(column, methods, ranking) for column in columns],
         "cells": cells,

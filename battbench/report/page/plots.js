@@ -107,7 +107,7 @@ function paretoPlot(node, board, rows, cost) {
   const yaxis = { ...y.layout, ...(log && logTicks(y.layout.range, 9, String)) };
   xaxis.title = title(`${cost.name} per prediction (log scale)`);
   yaxis.title = title(`${board.axis}${log ? " (log scale)" : ""}`);
-  plot(node, [...intervals, steps, points], { height, margin, xaxis, yaxis, annotations, shapes, hovermode: "closest" });
+  plot(node, [...intervals, steps, points], { height, margin, xaxis, yaxis, annotations, shapes });
 }
 
 function cellPlot(node, board, ranking) {

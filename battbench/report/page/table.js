@@ -49,7 +49,8 @@ function textColumn(title, text, kind = "text") {
 
 function modelColumn() {
   const link = (row) => el("a", { href: fragment("models", row.model) }, row.label);
-  const cell = (row) => [link(row), row.marks.map(markLink), row.tags.map((tag) => el("span", { class: "tag" }, tag))];
+  const tag = (text) => el("span", { class: "tag" }, text);
+  const cell = (row) => [link(row), row.marks.map(markLink), row.tags.map(tag)];
   return { title: "Model", kind: "name", value: (row) => row.label, cell };
 }
 
