@@ -68,6 +68,7 @@ _KNOWN = [
     _metered("fit_energy_j", "Fit energy", "The processor's energy for one fit.", _in("J")),
     _timed("tuning_s", "Tuning", "The time of a fold's trials, which the fit includes.", _in("s")),
     _timed("peak_memory_mb", "Memory", "How far resident memory rose while fitting and predicting.", _in("B", 1e6)),
+    _timed("inference_memory_mb", "Running memory", "The memory that the converted model needs.", _in("B", 1e6)),
     Column("model_bytes", "Size", "The size of the fitted model.", _in("B")),
     Column("dense_ops", "Dense ops", "Synaptic operations in one prediction, zeros included.", _in("")),
     Column("effective_macs", "MACs", "Multiply-accumulates in one prediction, without zeros.", _in("")),

@@ -68,7 +68,7 @@ def picture(boards: Sequence[Board]) -> bytes:
     lines, across = max(math.ceil(len(chosen) / 2), 1), 2 if len(chosen) > 1 else 1
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(9, 0.6 + 3 * lines), dpi=200)
-        canvas = FigureCanvasAgg(figure)  # type: ignore[no-untyped-call]
+        canvas = FigureCanvasAgg(figure)
         figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.12)
         panels = [(figure.add_subplot(lines, across, index), board) for index, board in enumerate(chosen, 1)]
         for axes, board in panels:

@@ -10,10 +10,11 @@ let columnSet = COLUMN_SETS[0];
 function showBoard(board, ranking) {
   showChoices(board, ranking);
   const link = (view, name) => el("a", { href: fragment(view, name) }, name);
+  const caveat = ([mark, text]) => el("p", {}, el("b", {}, `${mark}: `), text);
   fill(byId("title"), `${board.task} on ${board.dataset}`, ranking.marks.map(markLink));
   fill(byId("lede"), board.summary);
   fill(byId("about"), board.facts, " About ", link("tasks", board.task), " and ", link("datasets", board.dataset), ".");
-  fill(byId("caveats"), ranking.caveats.map(([mark, text]) => el("p", {}, el("b", {}, `${mark}: `), text)));
+  fill(byId("caveats"), ranking.caveats.map(caveat));
   fill(byId("tiles"), ranking.tiles.map(tile));
   showRanking(board, ranking);
   fill(byId("notes"), ranking.notes.map((note) => el("p", { class: "note" }, note)));
@@ -119,12 +120,13 @@ function showPlots(board, ranking) {
     drawings.push(() => draw(node));
     return el("section", { class: "panel" }, el("h2", {}, title), el("p", { class: "note" }, note), node);
   }
+  const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
   const what = board.higher ? "Score" : "Error";
   fill(byId("fronts"), unique(ranking.rows.map((row) => row.hardware)).map((hardware) => COSTS.map((cost) => {
     const priced = ranking.rows.filter((row) => row.hardware === hardware && row.values[cost.key]?.[0] > 0);
     return unique(priced.map(cost.group)).map((group) => panel(
       `${what} against ${cost.name}`,
-      `${board.higher ? "Upper" : "Lower"} left is better. ${group.replace(/^on /, "timed on ").replace(/^./, (it) => it.toUpperCase())}.`,
+      `${board.higher ? "Upper" : "Lower"} left is better. ${sentence(group.replace(/^on /, "timed on "))}`,
       (node) => paretoPlot(node, board, priced.filter((row) => cost.group(row) === group), cost)));
   })));
   byId("legend").hidden = !drawings.length;

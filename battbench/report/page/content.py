@@ -39,15 +39,15 @@ def _board(board: Board, registry: Registry) -> Json:
     runs = [run for ranking in board.rankings for row in ranking.rows for run in row.runs]
     record = min(runs, key=lambda run: run.id)  # MLflow's entries lack what was left out
     scored = [row for ranking in board.rankings for row in ranking.scored]
-    abouts = (described(registry.tasks, shown.task), described(registry.datasets, shown.dataset))
+    task, dataset = (described(registry.tasks, shown.task), described(registry.datasets, shown.dataset))
     return {
         **{name: getattr(board, name) for name in ("anchor", "group", "variant", "axis")},
         **{name: getattr(shown, name) for name in ("task", "dataset", "test_cells")},
         "metric": metric_title(shown.headline),
         "baseline": _rounded(next((row.score for row in scored if row.shown.label == shown.baseline), None)),
         "higher": shown.higher_is_better,
-        "summary": abouts[0].summary if abouts[0] else "",
-        "facts": " ".join(filter(None, (abouts[1] and abouts[1].summary, board.facts))),
+        "summary": task.summary if task else "",
+        "facts": " ".join(filter(None, (dataset.summary if dataset else "", board.facts))),
         "excluded": [f"{cell}: {why}" for cell, why in getattr(record, "excluded", {}).items()],
         "left_out": [f"{why}: {count(cycles, 'cycle')}" for why, cycles in getattr(record, "left_out", {}).items()],
         "rankings": [_ranking(ranking) for ranking in board.rankings],

@@ -27,7 +27,7 @@ def tiles(ranking: Ranking) -> list[dict[str, Any]]:
     for title, key, rivals in (("Fastest", LATENCY, alike), ("Least energy", ENERGY, metered)):
         if costs := {row: cost for row in rivals if (cost := row.mean(key))}:
             row = min(costs, key=costs.__getitem__)
-            caveats = filter(None, [key == ENERGY and row.shown.energy_method, row.emulated and "emulated"])
+            caveats = filter(None, [row.shown.energy_method if key == ENERGY else "", "emulated" * row.emulated])
             note = f"{metric} {ranking.figure(row.score)}, rank {ranking.place_of(row)}."
             found.append(tile(f"{title} to beat the baseline", row, COLUMNS[key].show(row), ", ".join(caveats), note))
     return found
