@@ -12,7 +12,8 @@ MARKS = {
     "emulated": "Run on the benchmark's own machine, held to one core like a small device. A real device will differ.",
     "estimated": "Energy is the process's CPU time at the processor's rated power per core. No meter was read.",
     "measured": "Energy was read from the processor's counters, idle draw and other programs included.",
-    "modelled": "Energy is a count of operations times a published energy for each. Nothing ran on such hardware.",
+    "modelled": "Energy is a count of operations times a published energy for each. Nothing ran on such hardware, "
+    "and memory traffic and work outside the network, such as a hybrid's trees, are not counted.",
     "batch-dependent": "The model answered test rows differently alone and within their batch.",
 }
 
