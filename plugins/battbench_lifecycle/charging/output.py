@@ -29,7 +29,7 @@ def as_table(report: Mapping[str, Any]) -> RenderableType:
         hours = list(group)
         span = f"{hours[0]['hour']:02}:00-{(hours[-1]['hour'] + 1) % 24:02}:00"
         peak_c = max(hour["peak_c"] for hour in hours)
-        schedule.add_row(span, what, f"{hours[-1]['soc']:.0%}", f"{peak_c:.1f}", f"{price:g}")
+        schedule.add_row(span, what, f"{hours[-1]['soc_after']:.0%}", f"{peak_c:.1f}", f"{price:g}")
     scores = _table(f"over {report['days']} days", *(label for label, _ in _SCORES.values()), left=1)
     for side in (report, report["baseline"]):
         scores.add_row(side["policy"], *(form.format(side["metrics"][name]) for name, (_, form) in _SCORES.items()))
@@ -49,7 +49,7 @@ def draw(report: Mapping[str, Any]) -> "Figure":
     for side, colour in ((report["baseline"], "tab:orange"), (report, "tab:blue")):
         style: dict[str, Any] = {"color": colour, "linewidth": 1.8}
         current.stairs(column("c_rate", side), edges, baseline=None, label=side["policy"], **style)
-        charge.plot(edges[1:], 100 * column("soc", side), marker=".", **style)
+        charge.plot(edges, 100 * np.append(column("soc_before", side)[0], column("soc_after", side)), **style)
         heat.stairs(column("peak_c", side), edges, baseline=None, **style)
     price.stairs(column("price"), edges, color="0.35", baseline=None, linewidth=1.8)
     for axes in panels:

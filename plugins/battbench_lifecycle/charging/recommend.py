@@ -120,7 +120,8 @@ def _account(hours: Hours, baseline: Hours, routine: Routine) -> dict[str, Any]:
         "cooling": cooling,
         "charged_ah": day.charged_ah,
         "driven_ah": day.driven_ah,
-        "soc": day.soc,
+        "soc_before": hours.soc[first - 1 : first + 23, 0],
+        "soc_after": day.soc,
         "peak_c": day.peak_c,
         "price": day.price,
     }
