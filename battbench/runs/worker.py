@@ -157,6 +157,8 @@ class _Worker:
 
     def _fit(self, profile: HardwareProfile) -> None:
         job, description = self._job, self._description
+        if job.simulation and job.afterwards:
+            raise Unsupported("It is of a policy, which answers no samples. Name a run of an estimator or a detector")
         device = resolve(profile.choose_device)(description) if profile.choose_device else profile.device
         resolve(description.build)
         self._energy, self._memory = EnergyMeter(), MemoryMeter()

@@ -54,6 +54,7 @@ def test_policies_get_records_costs_and_plots_and_edge_skips_them(battbench, hom
     assert (cpu["out-of-range"]["status"], cpu["ridge"]["status"]) == ("failed", "skipped")
     assert "from 0 to 11" in cpu["out-of-range"]["reason"]
     assert edge["spy"]["status"] == "skipped"
-    assert "ONNX" in edge["spy"]["reason"]
+    assert "not policies" in edge["spy"]["reason"]
+    assert "policy" in battbench.error("explain", spy["id"], "--plugin", POLICIES, exit_code=1)
     client, _ = mlflow_runs(home)
     assert "predictions.png" in [each.path for each in client.list_artifacts(spy["mlflow_run_id"])]

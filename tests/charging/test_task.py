@@ -8,8 +8,8 @@ import pytest
 
 from battbench import InputError, Task, Unsupported
 from battbench.protocol import Predictions
-from battbench_datasets.fleet.generator import AMBIENTS_C, draw_model
-from battbench_datasets.fleet.twin import twin
+from battbench_datasets.fleet.generator import AMBIENTS_C, END_OF_LIFE_AH, draw_model
+from battbench_datasets.fleet.twin import twin, wear_at
 from battbench_lifecycle.charging import POLICIES, TASK, task
 from battbench_lifecycle.charging.rules import ConstantCurrent, OffPeakRule
 
@@ -38,7 +38,8 @@ def test_twin_has_the_constants_that_the_cell_was_made_with(fleet):
         made, found = draw_model(np.random.default_rng([0, number]), AMBIENTS_C[number % 3]), twin(cell)
         assert found.new_capacity_ah == pytest.approx(made.new_capacity_ah, rel=0.04)  # a cycler stops short of empty
         assert found.new_resistance_ohm == pytest.approx(made.new_resistance_ohm, rel=0.05)
-        assert found.wear_per_ah == pytest.approx(made.wear_per_ah, rel=0.15)  # it also stands for the knee
+        life_ah, true_life_ah = (wear_at(each, END_OF_LIFE_AH) / each.wear_per_ah for each in (found, made))
+        assert life_ah == pytest.approx(true_life_ah, rel=0.1)
 
 
 def test_real_cell_is_unsupported(fleet):

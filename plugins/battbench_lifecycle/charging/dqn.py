@@ -100,6 +100,7 @@ class _Lanes(VecEnv):  # type: ignore[misc]
 
     def __init__(self, env: ChargingEnv, lanes: int, rng: np.random.Generator) -> None:
         self._env, self._rng = env, rng
+        self.num_envs: int
         super().__init__(lanes, gymnasium.spaces.Box(-np.inf, np.inf, (_INPUTS,)), env.action_space)
 
     def reset(self) -> np.ndarray:

@@ -128,7 +128,7 @@ class Simulator:
             state = model.step(state, current_a(step_s), step_s)
             currents_a.append(state.current_a)
             temperatures_c.append(state.temperature_c)
-        self._state: State = state
+        self._state = state
         flow_a, reached_c = np.maximum(currents_a, 0), np.array(temperatures_c)
         mean_a = (flow_a[1:] + flow_a[:-1]) / 2
         too_hot = ((reached_c > HOTTEST_C) & (mean_a > _TRICKLE_A)).any(axis=0)
