@@ -58,8 +58,8 @@ def battbench_estimators() -> list[Estimator]:
             "rivals:CnnLstm",
             "Two convolutions, a Bi-LSTM and an LSTM along the charges.",
             "convolutional",
-            _steps(60, 3e-3),
-            _steps(350, 3e-3),
+            _steps(60, 2e-3),
+            _steps(350, 1e-3),
         ),
         _estimator(
             "encoder-lstm",

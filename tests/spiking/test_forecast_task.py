@@ -76,6 +76,28 @@ def test_a_cell_in_service_without_labels_or_a_future_gives_the_same_inputs(cell
     np.testing.assert_equal(inputs(served), {name: values[:11] for name, values in inputs(made(cell)).items()})
 
 
+def test_cycles_come_a_few_at_a_time_and_the_memory_gives_the_same_inputs(cell):
+    def part(first, last):
+        cycles, samples = cell.cycles, cell.samples
+        tables = {"cycles": cycles[cycles["cycle"].between(first, last)]}
+        return replace(cell, samples=samples[samples[CYCLE].between(first, last)], **tables)
+
+    memory = {}
+    with pytest.raises(Unsupported, match="fewer than 10 charges"):
+        made(part(1, 4), CLEAN.inputs, memory=memory)
+    parts = [inputs(made(part(*span), CLEAN.inputs, memory=memory)) for span in ((5, 12), (13, 13), (14, 40))]
+    whole = inputs(made(cell, CLEAN.inputs))
+    np.testing.assert_equal({name: np.concatenate([each[name] for each in parts]) for name in whole}, whole)
+
+
+def test_one_charge_lacks_temperatures_and_service_loses_only_its_windows(cell):
+    samples = cell.samples.assign(**{TEMPERATURE: cell.samples[TEMPERATURE].where(cell.samples[CYCLE] != 30)})
+    assert made(replace(cell, samples=samples)).curves.columns == ("c_rate", "voltage_v")
+    served = made(replace(cell, samples=samples), CLEAN.inputs)
+    spoilt = np.isnan(served.curves.values[served.curves.rows]).any(axis=(1, 2, 3))
+    assert served.cycle[spoilt].tolist() == list(range(30, 40))
+
+
 def test_a_cycle_without_a_charge_is_counted_and_left_out_of_windows(cell):
     samples = made(replace(cell, samples=cell.samples[cell.samples[CYCLE] != 11]))
     assert samples.cycle[:2].tolist() == [10, 12]

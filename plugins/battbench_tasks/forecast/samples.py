@@ -6,6 +6,7 @@ from scipy.signal import savgol_filter
 
 from battbench import Cell, InputError, Samples, Unsupported
 from battbench_tasks.forecast.views import Charges
+from battbench_tasks.memory import Memory
 
 # The Savitzky-Golay filter that the authors' code runs over each cell's SOH.
 _SMOOTHED_CYCLES = 500
@@ -25,9 +26,25 @@ def smoothed(cell: Cell, window: int, horizon: int, every: int, points: int, ste
     return _samples(cell, soh, window, horizon, every, points, step_s)
 
 
-def in_service(cell: Cell, window: int, horizon: int, every: int, points: int, step_s: float) -> Samples:
-    """Every cycle that ends a run of charges. ``every`` thins a board, and so does not apply."""
-    return _samples(cell, None, window, horizon, 1, points, step_s)
+def in_service(
+    cell: Cell, window: int, horizon: int, every: int, points: int, step_s: float, memory: Memory | None = None
+) -> Samples:
+    """Every cycle that ends a run of charges. ``every`` only thins a board, and so does not apply."""
+    memory = {} if memory is None else memory
+    charges = new = Charges.of(cell, points, step_s)
+    if "charges" in memory:
+        charges = new.after(memory["charges"])
+    memory["charges"] = charges.last(window)
+    if charges.lacks_temperature().all():
+        charges = charges.without_temperature()
+    ends = _ends(charges, window)[-len(new.cycle) :]
+    return Samples(charges.cycle[ends], np.full((len(ends), horizon), np.nan), **charges.views(window, ends))
+
+
+def _ends(charges: Charges, window: int) -> np.ndarray:
+    if len(charges.cycle) < window:
+        raise Unsupported(f"have fewer than {window} charges")
+    return np.arange(window - 1, len(charges.cycle))
 
 
 def _capacity_ah(cell: Cell) -> "pd.Series[float]":
@@ -38,7 +55,7 @@ def _capacity_ah(cell: Cell) -> "pd.Series[float]":
 
 
 def _samples(
-    cell: Cell, soh: "pd.Series[float] | None", window: int, horizon: int, every: int, points: int, step_s: float
+    cell: Cell, soh: "pd.Series[float]", window: int, horizon: int, every: int, points: int, step_s: float
 ) -> Samples:
     for name, value in {"window": window, "horizon": horizon, "every": every, "step_s": step_s}.items():
         if value <= 0:
@@ -46,18 +63,18 @@ def _samples(
     if points < 2:
         raise InputError(f"points must be 2 or more, not {points}")
     charges = Charges.of(cell, points, step_s)
-    ends = np.arange(window - 1, len(charges.cycle), every)
-    if not len(ends):
-        raise Unsupported(f"have fewer than {window} charges")
-    left_out = {"no charge": len(cell.cycles) - len(charges.cycle), "too few charges before": window - 1}
-    if soh is None:
-        y = np.full((len(ends), horizon), np.nan)
-    else:
-        following = np.searchsorted(soh.index, charges.cycle[ends], side="right")
-        if not (labelled := following + horizon <= len(soh)).any():
-            raise Unsupported(f"are too short for a window of {window} and a horizon of {horizon}")
-        left_out["too few capacities after"] = int((~labelled).sum())
-        ends, y = ends[labelled], soh.to_numpy()[following[labelled, None] + np.arange(horizon)]
+    if charges.lacks_temperature().any():
+        charges = charges.without_temperature()
+    ends = _ends(charges, window)[::every]
+    following = np.searchsorted(soh.index, charges.cycle[ends], side="right")
+    if not (labelled := following + horizon <= len(soh)).any():
+        raise Unsupported(f"are too short for a window of {window} and a horizon of {horizon}")
+    left_out = {
+        "no charge": len(cell.cycles) - len(charges.cycle),
+        "too few charges before": window - 1,
+        "too few capacities after": int((~labelled).sum()),
+    }
+    ends, y = ends[labelled], soh.to_numpy()[following[labelled, None] + np.arange(horizon)]
     ambient_c = np.full(len(ends), np.nan if cell.ambient_temperature_c is None else cell.ambient_temperature_c, float)
     info = {"ambient_temperature_c": ambient_c}
     return Samples(charges.cycle[ends], y, **charges.views(window, ends), info=info, left_out=left_out)
