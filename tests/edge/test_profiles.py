@@ -90,7 +90,9 @@ def test_run_on_both_profiles_records_costs_differences_and_skips(battbench, tmp
         "--plugin",
         plugin,
     ]
-    records = battbench.json("run", *board, *models("my-knn", "pcr"), "--profile", "edge", "--profile", "edge-int8")
+    records = battbench.json(
+        "run", *board, *models("mean", "my-knn", "pcr"), "--profile", "edge", "--profile", "edge-int8"
+    )
     found = {(record["model"], record["profile"]): record for record in records}
     assert [key for key, record in found.items() if record["status"] != "ok"] == [
         ("mean", "edge-int8"),

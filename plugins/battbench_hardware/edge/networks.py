@@ -28,7 +28,7 @@ def traced(network: Any, x: Tensor, example: np.ndarray | None = None) -> Tensor
     fused_attention, file = torch.backends.mha.get_fastpath_enabled(), io.BytesIO()
     torch.backends.mha.set_fastpath_enabled(False)  # ONNX has no operator for it
     try:
-        with warnings.catch_warnings(action="ignore"), torch.no_grad():
+        with warnings.catch_warnings(action="ignore"), torch.no_grad(), _fixed_padding(torch):
             # The tracing exporter takes a fraction of a second. The newer one needs onnxscript, and seconds.
             torch.onnx.export(
                 network,
@@ -46,3 +46,15 @@ def traced(network: Any, x: Tensor, example: np.ndarray | None = None) -> Tensor
     model = onnx.ModelProto.FromString(file.getbuffer())
     del file
     return x.graph.include(model, x)
+
+
+def _fixed_padding(torch: Any) -> Any:
+    """Otherwise the graph works out each padding at every call, which is a quarter of a ResNet's time."""
+
+    class FixedPadding(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
+        def __torch_function__(self, function: Any, _: Any, arguments: Any = (), keywords: Any = None) -> Any:
+            if function is torch.nn.functional.pad:
+                arguments = (arguments[0], [int(amount) for amount in arguments[1]], *arguments[2:])
+            return function(*arguments, **(keywords or {}))
+
+    return FixedPadding()

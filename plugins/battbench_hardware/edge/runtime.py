@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnxruntime
 
 from battbench import InputError, Unsupported
 from battbench_hardware.edge import session
@@ -80,7 +81,7 @@ def memory_cap_mb() -> int:
 def describe() -> dict[str, Any]:
     return {
         "name": f"emulated on {_processor()}",
-        "runtime": f"onnxruntime {session.onnxruntime.__version__}",
+        "runtime": f"onnxruntime {onnxruntime.__version__}",
         "threads": 1,
         "memory_cap_mb": memory_cap_mb(),
     }
