@@ -55,7 +55,7 @@ def read_all(files: Iterable[Path], warn: Callable[[str], None]) -> list[Record]
 
 
 def parse(fields: Any) -> Record:
-    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int | float):
         raise ValueError("it names no format")
     if fields["format"] > FORMAT:
         raise InputError(f"has record format {fields['format']}, and this battbench reads up to {FORMAT}")

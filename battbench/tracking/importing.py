@@ -5,7 +5,7 @@ import math
 import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from battbench.errors import InputError
@@ -85,8 +85,9 @@ def _files(path: Path) -> Iterator[Path]:
 
 
 def _store(record: Record, file: Path) -> Record:
-    """With the predictions and output that lie beside it, as in another home."""
+    """With the predictions and output that lie beside it, as in another home. Times sort as text, so all are UTC."""
     record.mlflow_run_id, record.cached = None, False
+    record.created = datetime.fromisoformat(record.created).astimezone(UTC).isoformat(timespec="microseconds")
     for part in (disk.PREDICTIONS, disk.OUTPUT):
         if (beside := file.with_name(disk.path_of(record, part).name)).is_file():
             with atomically(disk.path_of(record, part)) as scratch:

@@ -13,7 +13,7 @@ from battbench.tracking import disk
 from battbench.tracking.importing import import_records
 from battbench.tracking.public import as_text, publishable
 from made_records import SAMPLE, SAMPLE_FILE, failed, scored
-from support import Battbench, mlflow_runs, models, toy
+from support import PLUGINS, Battbench, mlflow_runs, models, toy
 
 
 def export(folder, *records):
@@ -121,6 +121,12 @@ def test_when_windows_saved_the_output_of_run_then_it_imports(tmp_path, encoding
     assert import_records([tmp_path], Progress()).new == 2
 
 
+def test_when_a_record_has_a_local_time_then_it_is_stored_in_utc(tmp_path):
+    (tmp_path / "run.json").write_text(json.dumps(SAMPLE | {"created": "2026-12-21 22:22:30.517367+05:30"}))
+    import_records([tmp_path], Progress())
+    assert disk.stored(print)[0].created == SAMPLE["created"]
+
+
 def test_when_a_homes_own_export_comes_back_then_the_fuller_record_stays(tmp_path):
     (record,) = import_records([SAMPLE_FILE.parents[2]], Progress()).records.values()
     assert (record.mlflow_run_id, disk.path_of(record, disk.PREDICTIONS).exists()) == (None, True)
@@ -147,3 +153,4 @@ def test_when_records_are_published_then_another_home_loads_them_once_and_resume
         [(r["model"], r["rank"], r["mean"]) for r in each.json("leaderboard")] for each in (battbench, other)
     )
     assert ours == theirs
+    assert other.json("explain", "ridge", "--plugin", PLUGINS / "toys.py", "--samples", 2)["files"]
