@@ -34,7 +34,7 @@ class Findings:
 
     @property
     def tally(self) -> str:
-        counts = Counter(verdict.verdict for verdict in self.verdicts)
+        counts: Counter[str] = Counter(verdict.verdict for verdict in self.verdicts)
         words = ("reproduced", "not reproduced", "not testable here")
         return f"{len(self.verdicts)} figures: " + ", ".join(f"{counts[word]} {word}" for word in words) + "."
 

@@ -1,6 +1,5 @@
 """Verdicts and answers as a Markdown page."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from battbench.claims.findings import (
 from battbench.claims.verdicts import tolerance_text
 from battbench.home import published
 from battbench.registry import Registry
+from battbench.report.markdown import escape, markdown_table
 from battbench.tracking.record import Record
 
 
@@ -36,7 +36,7 @@ def _blocks(findings: Findings) -> Iterator[str]:
     )
     for answer in findings.answers:
         yield f"## {answer.ask}"
-        yield _text(answer.answer)
+        yield escape(answer.answer)
         if answer.comparisons:
             yield _table(comparison_headers(answer), map(comparison_cells, answer.comparisons))
     for paper in findings.papers:
@@ -53,9 +53,4 @@ def _blocks(findings: Findings) -> Iterator[str]:
 
 
 def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [headers, ["---"] * len(headers), *([_text(cell) for cell in row] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _text(text: str) -> str:
-    return re.sub(r"[\\`*\[\]<>|&~]", r"\\\g<0>", " ".join(text.split()))
+    return markdown_table(headers, ([escape(cell) for cell in row] for row in rows), text=range(len(headers)))

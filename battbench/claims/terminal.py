@@ -19,7 +19,7 @@ def findings_tables(findings: Findings) -> Iterator[RenderableType]:
             first = verdicts[0]
             yield Text(f"{first.where}: {first.what}. Tolerance {first.tolerance}.", "bold")
             table = plain_table(*VERDICT_HEADERS, text=VERDICT_HEADERS)
-            table.columns[0].min_width = max(len(name) for verdict in verdicts for name in verdict.subject.split())
+            table.columns[0].min_width = max(len(name) for each in verdicts for name in each.subject.split())
             for verdict in verdicts:
                 table.add_row(*map(Text, verdict_cells(verdict)[:-1]), Text(verdict.verdict, _STYLES[verdict.verdict]))
             yield table
@@ -31,7 +31,7 @@ def findings_tables(findings: Findings) -> Iterator[RenderableType]:
         yield Text(answer.ask, "bold")
         yield Text(answer.answer)
         gap = "ratio" if answer.energy else "difference per cell"
-        for board, first, second, measure, figures, between, finding in map(comparison_cells, answer.comparisons):
-            line = f"{first} against {second}; {board}: {measure} {figures}, {gap} {between}; {finding}"
+        for board, one, other, measure, figures, between, finding in map(comparison_cells, answer.comparisons):
+            line = f"{one} against {other}; {board}: {measure} {figures}, {gap} {between}; {finding}"
             yield Text(f"- {line}", "dim")
         yield Text()

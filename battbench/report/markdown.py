@@ -31,7 +31,7 @@ def rankings_markdown(rankings: Sequence[Sequence[Row]], introduction: str = "")
     return "\n\n".join(filter(None, [*blocks, *_glossary(rankings)])) + "\n"
 
 
-def _table(headers: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int]) -> str:
+def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int]) -> str:
     rule = ["---" if index in text else "--:" for index in range(len(headers))]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (headers, rule, *rows))
 
@@ -59,7 +59,7 @@ def _contents(boards: Sequence[Board]) -> Iterator[str]:
     yield "## Boards"
     yield "With fewer than six test cells, the best mean claims no significance."
     headers = ["Board", "Split", "Test cells", "Best mean", "Metric", "Its score", "Baseline"]
-    yield _table(headers, map(line, boards), text=(0, 1, 3, 4))
+    yield markdown_table(headers, map(line, boards), text=(0, 1, 3, 4))
 
 
 def _standings(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
@@ -80,7 +80,7 @@ def _standings(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
             ]
             for it in own
         ]
-        table = _table(["Model", "Mean skill", "Win rate", "Boards", "Failures"], rows, text=[0])
+        table = markdown_table(["Model", "Mean skill", "Win rate", "Boards", "Failures"], rows, text=[0])
         notes = [own[0].profile, *(mark for mark in shared if mark not in own[0].marks)]
         title = escape(f"{own[0].group.capitalize()} ({', '.join(notes)})")
         yield f"<details{' open' * (group is groups[0])}><summary>{title}</summary>\n\n{table}\n\n</details>"
@@ -131,7 +131,7 @@ def _ranking(ranking: Ranking, edge: Ranking | None) -> str:
             cells.append(next(map(COLUMNS[LATENCY].show, twins), ""))
         return cells
 
-    return _table(headers, map(line, ranking.scored), text=[1])
+    return markdown_table(headers, map(line, ranking.scored), text=[1])
 
 
 def _identity(row: Row) -> tuple[str, str, str]:
@@ -145,4 +145,4 @@ def _glossary(rankings: Sequence[Sequence[Row]]) -> Iterator[str]:
     terms = {term: text for term, text in TERMS.items() if term != "Pareto front"}
     terms |= {"Wins": COLUMNS["wins"].help} | {mark: explain_mark(mark) for mark in sorted(marks)}
     yield "## How to read this"
-    yield _table(["Term", "Meaning"], ([escape(term), text] for term, text in terms.items()), text=(0, 1))
+    yield markdown_table(["Term", "Meaning"], ([escape(term), text] for term, text in terms.items()), text=(0, 1))

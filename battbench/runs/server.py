@@ -22,6 +22,7 @@ _PR_SET_PDEATHSIG = 1
 
 def main(control: Connection) -> None:
     silence_libraries()
+    os.environ.setdefault("PYTORCH_NVML_BASED_CUDA_CHECK", "1")  # asking CUDA itself would break it for every fork
     workers: set[int] = set()
     try:
         sys.path[:] = control.recv()

@@ -1,0 +1,57 @@
+"""The README's commands, and reruns of published records, on the real cells."""
+
+import re
+import shlex
+
+import pytest
+
+from battbench.report.published import published_records
+from support import ROOT, Battbench, readme_example
+
+pytestmark = [pytest.mark.acceptance, pytest.mark.xdist_group("published")]
+
+RUN_BY_OTHER_TESTS = {"make quick", "make test", ". .venv/bin/activate", "battbench data fetch nasa", "battbench ui"}
+
+
+@pytest.fixture(scope="module")
+def newcomer(tmp_path_factory, real_data):
+    battbench = Battbench(tmp_path_factory.mktemp("newcomer") / "home", COLUMNS="120")
+    battbench("data", "import", "nasa", real_data / "nasa" / "kaggle_B0005-7_B0018.zip")
+    battbench("data", "import", "matr", real_data / "matr" / "qdlin.zip", real_data / "matr" / "summaries.zip")
+    return battbench
+
+
+def test_the_readmes_commands_rank_its_plugin_among_the_published_runs(newcomer):
+    folder = newcomer.home.parent
+    (folder / "my_model.py").write_text(readme_example())
+    lines = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)).splitlines()
+    commands = [words for line in lines if " ".join(words := shlex.split(line, True)) not in RUN_BY_OTHER_TESTS]
+    done = {words[1]: newcomer(*words[1:]) for words in commands}
+    assert all(model in done["run"].stdout for model in ("my-knn", "coulomb-count", "xgboost"))
+    assert "6 done, 0 reused" in done["run"].stderr
+    assert "my-knn" in (folder / "board.html").read_text()
+    assert "no record" not in done["reproduce"].stdout.lower()
+
+
+@pytest.mark.parametrize(
+    ("task", "dataset", "split", "models"),
+    [
+        ("cycle-life", "matr", "primary", ["severson-discharge", "extra-trees"]),
+        ("anomaly-paper", "nasa", "mutua", ["qad"]),
+        ("rul", "nasa", "by-row-15", ["cnn-xgboost"]),
+    ],
+)
+def test_a_published_run_gives_its_accuracy_again(newcomer, task, dataset, split, models):
+    """Seed 0 on cpu. A network on another processor rounds differently, and its training drifts from there."""
+    (board, *_) = [r for r in published_records(pytest.fail) if (r.task, r.dataset, r.split) == (task, dataset, split)]
+    options = [word for model in models for word in ("--model", model)]
+    options += [word for cell in board.board_cells for word in ("--cell", cell)]
+    for again in newcomer.json("run", "--task", task, "--dataset", dataset, "--split", split, *options):
+        (first,) = [
+            record
+            for record in published_records(pytest.fail, [again["board"]])
+            if (record.model, record.profile, record.seed, record.machine) == (again["model"], "cpu", 0, board.machine)
+        ]
+        same_sums = first.machine == again["machine"] or "torch" not in first.provenance["versions"]
+        expected = pytest.approx(first.metrics[first.headline], rel=1e-4 if same_sums else 0.25)
+        assert again["metrics"][first.headline] == expected
