@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from battbench.descriptions import Detector, Estimator, Model
+from battbench.descriptions import Detector, Estimator, Model, Policy
 from battbench.errors import InputError
 from battbench.progress import Progress
 from battbench.registry import Origin, Registry
@@ -128,7 +128,7 @@ def _register(registry: Registry, model: Any, target: str | None) -> str:
 
 
 def _describe(model: Any, target: str | None) -> Model:
-    if hasattr(model, "fit") and not isinstance(model, type):
+    if (hasattr(model, "fit") or hasattr(model, "act")) and not isinstance(model, type):
         # scikit-learn's repr shows the parameters that were changed, which tells two of a kind apart.
         shown = " ".join(repr(model).split()).removesuffix("()") if hasattr(model, "get_params") else ""
         name, build = shown[:_LONGEST_NAME] or type(model).__name__, partial(_fresh_copy, model)
@@ -138,6 +138,8 @@ def _describe(model: Any, target: str | None) -> Model:
         raise InputError(f"A {type(model).__name__} is no model. Pass a name, or an object with fit and predict.")
     if target == "anomaly" or (target is None and not hasattr(model, "predict") and hasattr(model, "anomaly_score")):
         return Detector(name, build)
+    if target == "policy":
+        return Policy(name, build)
     return Estimator(name, build, targets=(target or "value",))
 
 

@@ -1,17 +1,14 @@
 """From a run's outcome to its record. Scoring happens here, in the command's process, where no model is."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from statistics import fmean
 
 import numpy as np
 
 from battbench.errors import Unsupported, one_line
-from battbench.protocol.metrics import Predictions, interval_over_cells, score_subset
 from battbench.runs.order import Outcome, scorer_of
 from battbench.runs.plan import Run
-from battbench.runs.worker import Result
+from battbench.runs.scores import add_scores, compare_with_native
 from battbench.tracking import disk
 from battbench.tracking.record import Record
 
@@ -27,8 +24,11 @@ def score_outcome(run: Run, outcome: Outcome, contended: bool) -> tuple[Record, 
         record.status, record.reason = outcome.failure.status, outcome.failure.reason
     elif outcome.predictions:
         try:
-            _add_scores(record, run, outcome.predictions, outcome.pooled)
-            _compare_with_native(record, run, outcome.predictions, outcome.results)
+            score = scorer_of(run.board.request.task)
+            add_scores(record, score, outcome.predictions, outcome.pooled)
+            natives = [result.native_predictions for result in outcome.results if result.native_predictions is not None]
+            if len(natives) == len(outcome.results):
+                compare_with_native(record, score, outcome.predictions, np.concatenate(natives))
         except Unsupported as reason:
             record.status, record.reason, record.metrics = "skipped", one_line(reason), {}
         except Exception as error:
@@ -42,34 +42,6 @@ def score_outcome(run: Run, outcome: Outcome, contended: bool) -> tuple[Record, 
                 record.model_marks.append("batch-dependent")
             parts[disk.PREDICTIONS] = outcome.predictions.to_frame().to_csv(index=False)
     return record, parts
-
-
-def _add_scores(record: Record, run: Run, predictions: Predictions, pooled: Predictions | None) -> None:
-    task = run.board.request.task
-    score = scorer_of(task)
-    with np.errstate(all="ignore"):
-        record.metrics = _finite(score(predictions))
-        if record.metrics.get(task.headline) is None:
-            raise ValueError(f"its headline {task.headline} is undefined or infinite")
-        low, high = interval_over_cells(predictions, score, task.headline) or (None, None)
-        record.metrics |= {f"{task.headline}_low": low, f"{task.headline}_high": high}
-        if pooled:
-            record.metrics |= {f"pooled_{name}": value for name, value in _finite(score(pooled)).items()}
-        record.cells = {
-            cell: {"samples": len(rows), **_finite(score_subset(predictions, rows, score))}
-            for cell, rows in predictions.rows_by_cell().items()
-        }
-
-
-def _compare_with_native(record: Record, run: Run, predictions: Predictions, results: Sequence[Result]) -> None:
-    """Where a profile converted the model: what that did to its answers."""
-    natives = [result.native_predictions for result in results if result.native_predictions is not None]
-    if len(natives) == len(results):
-        native, task = np.concatenate(natives), run.board.request.task
-        differences = native != predictions.y_pred if task.target == "class" else np.abs(native - predictions.y_pred)
-        with np.errstate(all="ignore"):
-            headline = scorer_of(task)(replace(predictions, y_pred=native))[task.headline]
-        record.metrics |= _finite({f"native_{task.headline}": headline, "largest_row_difference": differences.max()})
 
 
 def _add_costs(record: Record, outcome: Outcome, contended: bool) -> None:
@@ -102,7 +74,3 @@ def _add_costs(record: Record, outcome: Outcome, contended: bool) -> None:
         record.metrics["tuning_energy_j"] = (tuning_j or None) if metered else None
     record.energy_method = first.energy_method
     record.provenance |= first.provenance
-
-
-def _finite(metrics: Mapping[str, float]) -> dict[str, float | None]:
-    return {name: float(value) if math.isfinite(value) else None for name, value in metrics.items()}

@@ -174,6 +174,7 @@ class _Worker:
             with self._energy.window() as self._fit_energy:
                 start = perf_counter()
                 fit()
+                _wait_for(device)
                 self._fit_s = perf_counter() - start
         self._enter(_PREDICTING)
         self._fitted = Fitted(description, model, adapters.predictor(model, job.target), example)
@@ -263,6 +264,13 @@ def _answer(predict: Callable[[Any], Any], job: Job) -> _Answers:
     test = _predict_all(predict, job.test_inputs, job)
     training = _predict_all(predict, job.train_inputs, job) if job.predict_training else None
     return _Answers(test, training, not adapters.agree(alone, test[:count], test))
+
+
+def _wait_for(device: str) -> None:
+    """torch queues its work on a GPU and returns."""
+    torch = sys.modules.get("torch")
+    if torch and (device == "mps" or (device == "cuda" and torch.cuda.is_initialized())):
+        getattr(torch, device).synchronize()
 
 
 def _rows(inputs: Any, rows: Any) -> Any:

@@ -17,6 +17,7 @@ def battbench_datasets() -> list[Dataset]:
             summary="Simulated 2 Ah cells at 25, 35 and 45 °C, charged normally or fast. Needs no download.",
             parameters={"cells": 18, "seed": 0},
             simulated=True,
+            default_splits={"charging": "kfold-3"},
             task_parameters={name: {"step_s": 4.0} for name in _FORECASTS},  # its charges take up to 95 minutes
         ),
         Dataset(
