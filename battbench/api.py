@@ -52,7 +52,9 @@ def run(
     any of these. A bare model or class reads the ``features`` view. A run that fails is a record, not an exception.
     With ``trials``, every model that has a search space also runs tuned.
     """
+    from battbench.report.summaries import refresh
     from battbench.runs.request import Request
+    from battbench.tracking.tracker import Tracker
 
     progress = Progress() if quiet else TerminalProgress()
     registry = Registry.discover(map(Path, plugins))
@@ -83,7 +85,9 @@ def run(
         jobs=jobs,
         scheduler=scheduler,
     )
-    return [record.model_dump(mode="json") for record in request.carry_out(registry, progress)]
+    records = request.carry_out(registry, progress)
+    refresh(Tracker(), {record.board for record in records}, progress)
+    return [record.model_dump(mode="json") for record in records]
 
 
 def leaderboard(folder: str | Path | None = None) -> "pd.DataFrame":

@@ -9,6 +9,11 @@ SWITCHES = {
     "MLFLOW_MODEL_CATALOG_URI": "",
     "ORT_DISABLE_TELEMETRY": "1",
 }
+SERVER_SWITCHES = {
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # more processes, which nothing here needs
+    # MLflow's server calls the Docker daemon, to remove its old containers, whenever it finds a docker command.
+    "PATH": os.devnull,
+}
 
 
 def silence_libraries() -> None:

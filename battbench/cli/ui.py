@@ -10,6 +10,7 @@ import typer
 from battbench.cli import output
 from battbench.errors import InputError
 from battbench.home import home
+from battbench.offline import SERVER_SWITCHES
 
 _LOOPBACK = "127.0.0.1"
 
@@ -40,5 +41,4 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127
         "--workers": "1",
     }
     command = [sys.executable, "-P", "-m", "mlflow", "server", *(word for pair in options.items() for word in pair)]
-    # Its job runner would start more processes, which nothing here needs.
-    os.execve(sys.executable, command, os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})
+    os.execve(sys.executable, command, os.environ | SERVER_SWITCHES)

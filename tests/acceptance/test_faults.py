@@ -1,7 +1,9 @@
 """Whatever dies, the same command finishes the suite: nothing lost, repeated, doubled or left running."""
 
+import os
 import random
 import resource
+import shutil
 import signal
 import sys
 import time
@@ -11,6 +13,7 @@ from urllib.request import urlopen
 import psutil
 import pytest
 
+from battbench.offline import SERVER_SWITCHES
 from support import Battbench, background, free_port, listens, mlflow_runs, models, stored_records, toy, wait_until
 
 pytestmark = pytest.mark.acceptance
@@ -93,21 +96,20 @@ def test_disk_that_takes_no_more_loses_nothing(battbench, home):
     assert_whole(home, records)
 
 
-def test_tracking_server_that_goes_and_returns_gets_each_record_once(home, tmp_path, monkeypatch):
-    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+def test_tracking_server_that_goes_and_returns_gets_each_record_once(home, tmp_path):
     port = free_port()
     uri = f"http://127.0.0.1:{port}"
     server = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1]
     server += ["--backend-store-uri", f"sqlite:///{tmp_path}/server.db", "--artifacts-destination", tmp_path / "files"]
     battbench = Battbench(home, MLFLOW_TRACKING_URI=uri)
-    with background(*server, cwd=tmp_path):
+    with background(*server, cwd=tmp_path, env=os.environ | SERVER_SWITCHES):
         wait_until(lambda: listens(port))
         process = battbench.start(*suite(seeds=3))
         wait_until(lambda: len(stored_records(home)) >= 2)
     error = process.communicate(timeout=300)[1]
     assert (process.returncode, error.count("battbench results sync")) == (0, 1)
     assert "results sync" in battbench.error("results", "sync", exit_code=1)
-    with background(*server, cwd=tmp_path):
+    with background(*server, cwd=tmp_path, env=os.environ | SERVER_SWITCHES):
         wait_until(lambda: listens(port))
         assert 0 < battbench.json("results", "sync")["sent"] < 6
         assert battbench.json("results", "sync") == {"records": 6, "sent": 0}
@@ -124,4 +126,5 @@ def test_ui_serves_on_loopback_only(battbench):
             assert b"MLflow" in page.read()
         family = [psutil.Process(server.pid), *psutil.Process(server.pid).children(recursive=True)]
         assert {each.laddr.ip for process in family for each in process.net_connections()} == {"127.0.0.1"}
+        assert not any(shutil.which("docker", path=process.environ()["PATH"]) for process in family)
         assert "--port" in battbench.error("ui", "--port", port)
