@@ -108,7 +108,7 @@ class _WindowAutoencoder(Autoencoder):
         return nn.Sequential(encoder, *_dense(widths[::-1]), nn.Unflatten(1, problem.shape))
 
 
-def _dense(widths: Sequence[int]) -> list[nn.Module]:
+def _dense(widths: Sequence[int]) -> Sequence[nn.Module]:
     return [part for sizes in pairwise(widths) for part in (nn.Linear(*sizes), nn.ReLU())][:-1]
 
 

@@ -1,7 +1,7 @@
 """SpikeSOH of Arbaoui et al. (section IV-B and Table 4), and two twins that show what its spikes cost and gain."""
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -81,7 +81,7 @@ class SpikeSoh(NetworkEstimator):
         super().fit(X, y, groups, columns, auxiliary)
         for name in _LAYERS:
             setattr(self.module_, name, settled(getattr(self.module_, name), name in self.reads_spikes))
-        parts = self.module_.named_children()
+        parts: Iterable[tuple[str, Any]] = self.module_.named_children()
         layers = (EventDriven(part) if name in self.reads_spikes else part for name, part in parts)
         inputs, _, *answers = self.network_.eval().children()
         self._events = nn.Sequential(inputs, *layers, *answers)

@@ -47,7 +47,7 @@ def _on_grid(rows: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
 
     The order of a sum then cannot move a neuron across its threshold: any kernel or batch size gives the same spikes.
     """
-    size = bias.abs() + sum(part.abs().sum(dim=0) for part in rows.split(_ROWS_AT_ONCE))
+    size = bias.abs() + sum(part.abs().sum(dim=0) for part in torch.split(rows, _ROWS_AT_ONCE))
     reach = (size + (bias + rows.sum(dim=0)).abs()) / 2  # the greater of the positive and the negative total
     step = torch.ldexp(torch.ones_like(reach), torch.frexp(reach / _EXACT_STEPS).exponent)
     return rows.div_(step).round_().mul_(step), (bias / step).round() * step

@@ -3,13 +3,15 @@ import io
 import cloudpickle
 import numpy as np
 import onnxruntime
+import optuna
 import pytest
 import snntorch
 import torch
 from torch import nn
 
 from battbench import InputError
-from battbench_spiking import rivals
+from battbench.descriptions import resolve
+from battbench_spiking import battbench_estimators, rivals
 from battbench_spiking.encoder import DeltaEncoder, noise
 from battbench_spiking.spikesoh import SpikeSoh, SpikeSohMembrane, SpikeSohRelu
 from battbench_spiking.synapses import Conditioned, EventDriven, settled
@@ -159,3 +161,12 @@ def test_a_rival_is_fitted_and_has_the_sizes_of_table_4(build, sizes):
 def test_a_parameter_is_impossible_and_the_refusal_names_it(build, name, value):
     with pytest.raises(InputError, match=f"^{name} cannot be"):
         fitted(build, **{name: value})
+
+
+@pytest.mark.parametrize("model", battbench_estimators(), ids=lambda model: model.name)
+def test_a_budget_or_a_trial_is_chosen_and_the_model_takes_its_parameters(model):
+    trial = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)).ask()
+    for parameters in (*model.budgets.values(), resolve(model.search_space)(trial)):
+        built = resolve(model.build)(**parameters)
+        built.check()
+        assert vars(built).items() >= parameters.items()
