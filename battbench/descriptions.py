@@ -249,6 +249,8 @@ class HardwareProfile(Description):
     """Limit on BLAS and OpenMP threads; None leaves every core in use."""
     pinned: bool = False
     """Holds the process to as many cores as ``threads`` while it is measured, where the system allows."""
+    variables: Sequence[str] = ()
+    """Environment variables that it reads. A run is not reused once one has changed."""
     counters: Mapping[str, Late] = field(default_factory=dict)
     """By library: takes ``Fitted`` and a batch, and returns metrics by name. Called if that library is loaded."""
     marks: Sequence[str] = ()

@@ -8,7 +8,7 @@ EXTRA_MODULES = {
     "neural": ("torch",),
     "spiking": ("torch", "snntorch"),
     "quantum": ("torch", "pennylane"),
-    "edge": ("onnx", "onnxruntime", "skl2onnx", "onnxmltools"),
+    "edge": ("onnx", "onnxruntime", "skl2onnx"),
     "policies": ("gymnasium", "pymoo", "stable_baselines3"),
     "cluster": ("distributed",),
 }

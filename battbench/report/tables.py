@@ -139,6 +139,7 @@ def _spare_columns(rows: Sequence[Row]) -> list[_Column]:
         *_column("fit", rows, lambda row: scaled(row.mean("fit_s"), "s") + "*" * _contended(row)),
         *_column("size", rows, lambda row: scaled(row.mean("model_bytes"), "B")),
         *_column("memory", rows, lambda row: scaled(row.mean("peak_memory_mb"), "B", 1e6)),
+        *_column("running\nmemory", rows, lambda row: scaled(row.mean("inference_memory_mb"), "B", 1e6)),
         *_column("samples/s", rows, lambda row: scaled(row.mean("throughput_per_s"), "")),
     ]
 

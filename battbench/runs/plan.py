@@ -1,5 +1,6 @@
 """From a suite to the list of its runs."""
 
+import os
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,7 @@ from functools import cache, cached_property, partial
 from itertools import chain, product
 from typing import Any
 
-from battbench.descriptions import HardwareProfile, Model
+from battbench.descriptions import HardwareProfile, Late, Model
 from battbench.errors import InputError, abridge
 from battbench.extras import missing_requirement
 from battbench.progress import Progress
@@ -48,6 +49,12 @@ class Chosen:
         build = self.description.build
         builder = build if isinstance(build, str) else getattr(build, "__qualname__", type(build).__qualname__)
         return digest(self.source.name, self.source.code.digest, builder, self.description.view, self.parameters)
+
+    @property
+    def exporter_digest(self) -> str | None:
+        """Apart from ``source``, so that a run which converts nothing imports no converter."""
+        exporter = self.description.exporter
+        return _code_digest(self.source.origin, exporter) if exporter else None
 
     def why_unfit(self, board: Board) -> str | None:
         model, offered = self.description, board.columns
@@ -109,6 +116,8 @@ class Run:
     def revision(self) -> str:
         profile = [self.profile_source.code.digest, self.profile.device, self.profile.threads]
         profile += ["pinned"] if self.profile.pinned else []
+        profile += [os.environ.get(name) for name in self.profile.variables]
+        profile += [self.model.exporter_digest] if self.profile.prepare else []
         models = [model.revision for model in self.models] + ([self.space.digest] if self.space else [])
         return digest(self.board.revision, models, profile, self.versions)
 
@@ -229,6 +238,11 @@ def plan_runs(registry: Registry, suite: Suite, lineups: Sequence[Lineup], progr
                 tuned = replace(run, search=lineup.search, space=space(run.model.description.name))
                 runs.setdefault(tuned.key, tuned)
     return list(runs.values())
+
+
+@cache
+def _code_digest(origin: Origin, function: Late) -> str:
+    return trace(origin, function).digest
 
 
 def _profile_source(registry: Registry, name: str) -> Plugged:

@@ -11,6 +11,7 @@ PROFILES = [
         describe=f"{__name__}.runtime:describe",
         threads=1,
         pinned=True,
+        variables=("BATTBENCH_EDGE_MEMORY_MB",),
         marks=("emulated",),
     )
     for name, module, summary in (
