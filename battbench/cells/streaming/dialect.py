@@ -12,7 +12,7 @@ from battbench.cells.importing.account import Account
 from battbench.cells.importing.columns import missing_mapped, unrecognised
 from battbench.cells.importing.dates import read_clock
 from battbench.cells.importing.header import Table, find_header
-from battbench.cells.importing.logs import Log, add_step_time, gather, read_log
+from battbench.cells.importing.logs import Log, add_step_time, gather
 from battbench.cells.importing.options import ImportOptions
 from battbench.cells.importing.per_cycle import has_row_per_cycle
 from battbench.cells.importing.text import read_text, split_line
@@ -138,15 +138,12 @@ class Dialect:
 
 
 def first_table(lines: Sequence[str], name: str, options: ImportOptions) -> Table:
+    """Of raw samples, or else this raises."""
     *earlier, table = read_text("\n".join([*lines, ""]).encode(), name, replace(options, encoding=None))
     if earlier:
         raise NotAStream("holds several tests")
     if "that sum up a cycle or step" in table.account.dropped:
         raise NotAStream("has rows of cycles and steps among its readings")
-    return table
-
-
-def first_log(table: Table, options: ImportOptions) -> Log:
     values, headers = Values(table, options), list(table.frame.columns)
     if not values.layout.rank or missing_mapped(headers, options):
         raise unrecognised(table.account.name, headers, options)
@@ -156,7 +153,7 @@ def first_log(table: Table, options: ImportOptions) -> Log:
         raise NotAStream("has a row per cycle")
     if values.column("cell"):
         raise NotAStream("has a column that names cells, unless you pass --map cell=")
-    return read_log(values)
+    return table
 
 
 def has_first_cycle(cycles: pd.DataFrame) -> bool:

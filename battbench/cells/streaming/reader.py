@@ -9,19 +9,22 @@ from battbench.cells.cell import Cell
 from battbench.cells.importing.account import Account, NotBatteryData
 from battbench.cells.importing.assembly import assemble
 from battbench.cells.importing.grouping import Group
+from battbench.cells.importing.header import is_reading
+from battbench.cells.importing.logs import read_log
 from battbench.cells.importing.options import ImportOptions
 from battbench.cells.importing.text import decode
+from battbench.cells.importing.values import Values
 from battbench.cells.segments import REST_C_RATE
 from battbench.cells.streaming.counts import Counts
 from battbench.cells.streaming.cutting import Cutter
-from battbench.cells.streaming.dialect import Dialect, NotAStream, first_log, first_table, has_first_cycle
+from battbench.cells.streaming.dialect import Dialect, NotAStream, first_table, has_first_cycle
 from battbench.cells.streaming.measuring import Measurer
 from battbench.cells.streaming.ordering import Timeline
 from battbench.errors import InputError
 
 _NOT_TEXT = (b"\x1f\x8b", b"PAR1", b"NEWARE", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"BIO-LOGIC", b"\x00\x01\x00\x00")
 _MOST_START_BYTES = 32 * 2**20
-_MOST_BYTES_WITHOUT_HEADER = 2**20
+_PATIENCE_LINES = 100
 _LONGEST_LINE = 2**20
 _LEAST_SWING = 0.1  # of the nominal capacity: less is braking or a pulse, and starts no cycle
 
@@ -89,23 +92,24 @@ class Reader:
             raise NotAStream("is not plain text")
         last_chance = ending or len(self.start) > _MOST_START_BYTES
         content = self.start if ending else _whole_lines(self.start)
+        lines, recognised = [], False
         try:
             if not content.strip():
                 raise NotBatteryData(f"{self.name} is empty. Check what writes it.")
             text, encoding = decode(content, self.name, options)
             lines = _split(text)
             table = first_table(lines, self.name, options)
-            log = first_log(table, options)
+            recognised = True
+            log = read_log(Values(table, options))
             cell, account = assemble(Group(self.name, [log]), options)
             if not last_chance and not has_first_cycle(cell.cycles):
                 self.waiting_for = "The first cycle has not finished."
                 return None
             dialect = Dialect.learn(lines, table, log, cell, options)
         except InputError as error:
-            few = len(self.start) < _MOST_BYTES_WITHOUT_HEADER and content.count(b"\n") < 3
-            if last_chance or (isinstance(error, NotAStream) and not few):
-                raise
-            if isinstance(error, NotBatteryData) and len(self.start) > _MOST_BYTES_WITHOUT_HEADER:
+            # More lines may yet bring a header or show a sign. They mend no header that has readings under it.
+            hopeless = _readings(lines) > (2 if isinstance(error, NotAStream) else _PATIENCE_LINES)
+            if last_chance or (hopeless and (isinstance(error, NotAStream) or not recognised)):
                 raise
             self.waiting_for = str(error)
             return None
@@ -119,6 +123,10 @@ class Reader:
             Cutter("cycle" in log.rows, REST_C_RATE * nominal_ah, _LEAST_SWING * nominal_ah),
             Measurer(self.name, dialect.columns, nominal_ah, options.end_of_life * nominal_ah),
         )
+
+
+def _readings(lines: list[str]) -> int:
+    return sum(is_reading(re.split(r'[\t;,| "]+', line)) for line in lines[-2 * _PATIENCE_LINES :])
 
 
 def _split(text: str) -> list[str]:

@@ -1,0 +1,85 @@
+"""Whether the monitor's memory and its work per cycle stay flat on a stream ten times as long."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import psutil
+
+from battbench.cells import CYCLE, TIME
+from battbench.cells.importing.options import ImportOptions
+from battbench.cells.streaming.reader import Reader
+from battbench.descriptions import resolve
+from battbench.monitoring.estimates import askers_of
+from battbench.monitoring.feeds import LogFeed, Position, between
+from battbench.monitoring.session import Display, Session
+from battbench.monitoring.state import State, keeping
+from battbench.monitoring.watch import Watch
+from battbench.registry import Registry
+from battbench_datasets.fleet.generator import generate
+from benchmarks.speed.common import Ratio
+
+_SHORT_CYCLES = 150
+_TASKS = ("soh", "rul", "anomaly")
+_BLOCK_BYTES = 2**18  # so that the short stream too is many blocks long
+
+
+class _Gauge(Display):
+    def __init__(self) -> None:
+        self.peak_mb = 0.0
+
+    def status(self, text: str) -> None:
+        self.peak_mb = max(self.peak_mb, psutil.Process().memory_info().rss / 2**20)
+
+
+def _watch(log: Path, models: list[Any], cycles: int) -> tuple[float, float]:
+    """The peak memory, and the processor seconds a cycle, with the state kept on disk."""
+    watch, gauge = Watch(askers_of(models, Registry.discover(()))), _Gauge()
+    feed = LogFeed(log, ImportOptions(nominal_ah=2.0), _ignore, block_bytes=_BLOCK_BYTES)
+    started_s = time.process_time()
+    with keeping(log.with_suffix(""), fresh=True) as keeper:
+        past = Session(watch, gauge, keeper).run(feed, State({}, Position(Reader("log")))).past
+    if past.cycles != cycles or len(past.estimated) < len(models):
+        raise RuntimeError(f"{log.name} gave {past.cycles} cycles and the estimates {past.estimated}")
+    return gauge.peak_mb, (time.process_time() - started_s) / cycles
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+def _first_column(inputs: Any) -> np.ndarray:
+    return np.asarray(inputs)[:, 0]
+
+
+def measure() -> Iterator[Ratio]:
+    cell, models = between(next(generate(cells=1)), 1, _SHORT_CYCLES), []
+    for task in (Registry.discover(()).tasks[name] for name in _TASKS):
+        # A fitted model keeps nothing between cycles, and its library's size would flatter the ratio.
+        columns = list(resolve(task.inputs or "")(between(cell, 1, 10), **task.parameters).features)
+        facts = {"task": task.name, "task_version": task.version, "task_parameters": dict(task.parameters)}
+        facts |= {"target": task.target, "view": "features", "columns": columns, "low": 0, "high": np.inf}
+        models.append(SimpleNamespace(name="first column", predict=_first_column, **facts))
+    samples, results = cell.tables()["samples"], []
+    with tempfile.TemporaryDirectory() as folder:
+        for repeats in (1, 10):
+            log = Path(folder, f"{repeats}.csv")
+            for again in range(repeats):
+                later = {
+                    TIME: samples[TIME] + again * samples[TIME].max(),
+                    CYCLE: samples[CYCLE] + again * _SHORT_CYCLES,
+                }
+                samples.assign(**later).to_csv(log, mode="a", header=not again, index=False, float_format="%.4f")
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                results.append(process.submit(_watch, log, models, repeats * _SHORT_CYCLES).result())
+    (short_mb, short_s), (long_mb, long_s) = results
+    detail = f"{long_mb:.0f} MB for {10 * len(samples):,} rows against {short_mb:.0f} MB"
+    yield Ratio("memory on a stream ten times as long", long_mb / short_mb, detail, at_most=1.1)
+    detail = f"{1000 * long_s:.1f} ms against {1000 * short_s:.1f} ms"
+    yield Ratio("time a cycle on a stream ten times as long", long_s / short_s, detail, at_most=1.2)
