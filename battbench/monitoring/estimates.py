@@ -73,7 +73,7 @@ class Asker:
         )
         if model.target == "class":
             answers = np.array([_class_name(model.classes, number) for number in answers])
-        far = self._far(inputs[:, -1]).any(axis=within[:-1])
+        far = np.asarray(self._far(inputs[:, -1]).any(axis=within[:-1]))
         return {
             int(cycle): Estimate(answer, [model.columns[column] for column in np.flatnonzero(outside)])
             for cycle, answer, outside in zip(cycles[asked], answers.tolist(), far, strict=True)

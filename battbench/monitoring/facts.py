@@ -38,7 +38,7 @@ def cycle_facts(cell: Cell) -> dict[int, dict[str, Any]]:
     return facts
 
 
-def _gaps(samples: pd.DataFrame, nominal_ah: float) -> "pd.Series[int]":
+def _gaps(samples: pd.DataFrame, nominal_ah: float) -> "pd.Series[float]":
     """Waits for a reading, while current flowed, that are far longer than usual and than those on either side."""
     cycle = samples[CYCLE]
     flowing = samples[CURRENT].abs() > REST_C_RATE * nominal_ah
@@ -46,4 +46,4 @@ def _gaps(samples: pd.DataFrame, nominal_ah: float) -> "pd.Series[int]":
     waits = wait_s.groupby(cycle)
     usual_s = np.fmax(waits.transform("median"), np.fmax(waits.shift(1), waits.shift(-1)))
     long = (wait_s > _GAP_INTERVALS * usual_s) & (wait_s > _SHORTEST_GAP_S)
-    return (long & (flowing | flowing.shift(fill_value=False))).groupby(cycle).sum()
+    return (long & (flowing | flowing.shift(fill_value=False))).astype(float).groupby(cycle).sum()

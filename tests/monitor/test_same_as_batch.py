@@ -65,21 +65,10 @@ def test_when_a_log_is_streamed_then_it_is_predicted_as_its_import_would_be(flee
         assert_same_as_batch(events, fitted, imported)
 
 
-def test_when_a_task_keeps_no_memory_then_it_is_handed_its_recent_cycles(cell):
-    fitted = model(cell, "soh", "history", window=4)
-    task = registry().tasks["soh"]
-
-    def inputs(cell, **parameters):
-        from battbench_tasks.soh import whole_charge_inputs
-
-        return whole_charge_inputs(cell, **parameters)
-
-    asker, memory = replace(askers_of([fitted], registry())["soh_percent"], task=replace(task, inputs=inputs)), {}
-    found = {}
-    for first in range(1, CYCLES, 10):
-        found |= asker.ask(between(cell, first, first + 9), memory)
-    cycles, batch, _, _ = board_inputs(cell, task, "history", fitted.task_parameters)
-    assert [found[cycle].value for cycle in cycles] == pytest.approx(fitted.predict(batch))
+def test_when_a_task_keeps_no_memory_then_its_recent_cycles_are_kept_for_it_over_a_restart(cell, tmp_path):
+    fitted = model(cell, "soh-forecast", "history", points=8)
+    before = run(stored(between(cell, 1, 25)), [fitted], tmp_path / "state")
+    assert_same_as_batch(before + run(stored(cell), [fitted], tmp_path / "state"), fitted, cell)
 
 
 @pytest.mark.parametrize("task", ["soh", "rul", "health-class", "anomaly"])
