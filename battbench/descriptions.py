@@ -176,8 +176,8 @@ class Task(Description):
     """Like ``samples``, for a cell in service: every cycle that has inputs, with ``y`` unknown. Lets ``monitor`` ask.
 
     It gets the new cycles after the last 100, and may put NaN for an input that a cycle lacks. One that names
-    ``memory`` gets the new cycles alone, and a dict in which to keep what it needs of earlier ones: JSON values, and
-    arrays or frames of numbers, of a size that does not grow.
+    ``memory`` gets the new cycles alone, and a dict in which to keep what it needs of earlier ones: JSON values,
+    arrays, frames of numbers and dataclasses of these, of a size that does not grow.
     """
     version: int = 1
     target: str = "value"

@@ -118,6 +118,7 @@ def askers_of(models: Sequence[Deployed], registry: Registry) -> dict[str, Asker
                 f"{model.name} was fitted for version {model.task_version} of task {model.task}, "
                 f"which is now at {asker.task.version}. Run it again."
             )
+        resolve(asker.task.inputs or "")  # a stored memory may name its dataclasses
         if (other := askers.setdefault(asker.quantity, asker)) is not asker:
             raise InputError(
                 f"{other.model.name} on {other.task.name} and {model.name} on {model.task} both give "

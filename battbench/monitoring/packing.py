@@ -1,7 +1,8 @@
-"""A tree of JSON values, arrays, frames and named dataclasses as one ``.npz`` file, without pickles."""
+"""A tree of JSON values, arrays, frames and dataclasses as one ``.npz`` file, without pickles."""
 
 import io
 import json
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -24,7 +25,7 @@ def save(tree: Any, file: Path) -> None:
 
 
 def load(file: Path, kinds: Iterable[type]) -> Any:
-    """Builds no dataclass but those of ``kinds``."""
+    """``kinds`` are battbench's own dataclasses. A plugin's must be loaded already, as this imports nothing."""
     by_name = {kind.__name__: kind for kind in kinds}
     with np.load(file) as arrays:
         return json.loads(arrays["tree"].tobytes(), object_hook=lambda value: _decode(value, arrays, by_name))
@@ -42,9 +43,13 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, pd.DataFrame):
         columns = {"names": list(value), "types": list(map(str, value.dtypes)), "values": value.to_numpy(float)}
         return {"@": "frame", "index": value.index.to_numpy(), "index_name": value.index.name, **columns}
-    if is_dataclass(value) and type(value).__module__.startswith("battbench."):
-        return {"@": type(value).__name__, **{part.name: getattr(value, part.name) for part in fields(value)}}
-    raise InputError(f"A task's memory holds a {type(value).__name__}. Keep it to JSON values, arrays and frames.")
+    if is_dataclass(value):
+        kind = type(value)
+        name = kind.__name__ if kind.__module__.startswith("battbench.") else f"{kind.__module__}:{kind.__name__}"
+        return {"@": name, **{part.name: getattr(value, part.name) for part in fields(value)}}
+    raise InputError(
+        f"A task's memory holds a {type(value).__name__}. Keep it to JSON values, arrays, frames and dataclasses."
+    )
 
 
 def _decode(value: dict[str, Any], arrays: Any, kinds: Mapping[str, type]) -> Any:
@@ -59,4 +64,8 @@ def _decode(value: dict[str, Any], arrays: Any, kinds: Mapping[str, type]) -> An
             frame = pd.DataFrame(value["values"], pd.Index(value["index"], name=value["index_name"]), value["names"])
             return frame.astype(dict(zip(value["names"], value["types"], strict=True)))
         case kind:
-            return kinds[kind](**value)
+            module, _, name = kind.rpartition(":")
+            build = getattr(sys.modules[module], name, None) if module else kinds[name]
+            if not (isinstance(build, type) and is_dataclass(build)):
+                raise TypeError(f"{kind} is no dataclass")
+            return build(**value)

@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,7 +18,7 @@ from battbench.cells.importing.options import ImportOptions
 from battbench.cells.streaming.reader import Reader
 from battbench.descriptions import resolve
 from battbench.monitoring.estimates import askers_of
-from battbench.monitoring.feeds import LogFeed, Position, between
+from battbench.monitoring.feeds import LogFeed, Position, between, replay
 from battbench.monitoring.session import Display, Session
 from battbench.monitoring.state import State, keeping
 from battbench.monitoring.watch import Watch
@@ -42,12 +43,17 @@ def _watch(log: Path, models: list[Any], cycles: int) -> tuple[float, float]:
     """The peak memory, and the processor seconds a cycle, with the state kept on disk."""
     watch, gauge = Watch(askers_of(models, Registry.discover(()))), _Gauge()
     feed = LogFeed(log, ImportOptions(nominal_ah=2.0), _ignore, block_bytes=_BLOCK_BYTES)
+    Session(watch, Display()).run(partial(replay, [between(next(generate(cells=1)), 1, 10)]), _fresh())  # imports
     started_s = time.process_time()
     with keeping(log.with_suffix(""), fresh=True) as keeper:
-        past = Session(watch, gauge, keeper).run(feed, State({}, Position(Reader("log")))).past
+        past = Session(watch, gauge, keeper).run(feed, _fresh()).past
     if past.cycles != cycles or len(past.estimated) < len(models):
         raise RuntimeError(f"{log.name} gave {past.cycles} cycles and the estimates {past.estimated}")
     return gauge.peak_mb, (time.process_time() - started_s) / cycles
+
+
+def _fresh() -> State:
+    return State({}, Position(Reader("log")))
 
 
 def _ignore(_: object) -> None:

@@ -57,6 +57,7 @@ def test_when_cells_were_logged_apart_then_they_make_a_pack_for_as_long_as_each_
     assert column(events, "cell").count(cells[1].id) == 6
 
 
+@pytest.mark.acceptance
 def test_when_a_real_pack_log_is_piped_in_then_it_gives_each_cells_voltage_and_the_imbalance(real_data, tmp_path):
     with zipfile.ZipFile(real_data / "cyclers" / "files.zip") as archive:
         log = archive.extract(next(name for name in archive.namelist() if name.startswith("pack")), tmp_path)

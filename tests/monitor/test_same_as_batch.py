@@ -6,8 +6,9 @@ import pytest
 
 from battbench.cells import CYCLE, TEMPERATURE, read_files
 from battbench.cells.export import write_bdf
+from battbench.descriptions import resolve
 from battbench.monitoring import packing
-from battbench.monitoring.estimates import askers_of
+from battbench.monitoring.estimates import Asker, askers_of
 from battbench.monitoring.feeds import between
 from monitored import board_inputs, column, logged, model, of_type, registry, run, stored, young
 
@@ -19,9 +20,8 @@ BOARDS = [
     ("rul", "features", {}),
     ("rul", "history", {"every": 3, "window": 5}),
     ("health-class", "features", {"window": 5}),
-    ("health-class", "history", {}),
+    ("health-class", "history", {"every": 2}),
     ("anomaly", "features", {"positives": 1}),
-    ("anomaly", "curves", {"positives": 1, "points": 16}),
 ]
 
 
@@ -65,10 +65,23 @@ def test_when_a_log_is_streamed_then_it_is_predicted_as_its_import_would_be(flee
         assert_same_as_batch(events, fitted, imported)
 
 
-def test_when_a_task_keeps_no_memory_then_its_recent_cycles_are_kept_for_it_over_a_restart(cell, tmp_path):
-    fitted = model(cell, "soh-forecast", "history", points=8)
+@pytest.mark.parametrize(
+    ("task", "parameters"), [("soh", {"window": 3}), ("soh-forecast", {}), ("anomaly", {"positives": 1})]
+)
+def test_when_the_monitor_restarts_then_the_task_goes_on_from_its_memory(cell, tmp_path, task, parameters):
+    fitted = model(cell, task, "curves", points=8, **parameters)
     before = run(stored(between(cell, 1, 25)), [fitted], tmp_path / "state")
     assert_same_as_batch(before + run(stored(cell), [fitted], tmp_path / "state"), fitted, cell)
+
+
+def test_when_a_task_keeps_no_memory_then_it_is_handed_its_recent_cycles(cell):
+    fitted, task = model(cell, "soh", "history", window=4), registry().tasks["soh"]
+    forgetful = replace(task, inputs=lambda cell, **parameters: resolve(task.inputs)(cell, **parameters))
+    asker, memory, found = Asker(fitted, forgetful), {}, {}
+    for first in range(1, CYCLES, 10):
+        found |= asker.ask(between(cell, first, first + 9), memory)
+    cycles, batch, _, _ = board_inputs(cell, task, "history", fitted.task_parameters)
+    assert [found[cycle].value for cycle in cycles] == pytest.approx(fitted.predict(batch))
 
 
 @pytest.mark.parametrize("task", ["soh", "rul", "health-class", "anomaly"])
