@@ -52,9 +52,8 @@ def run(
     any of these. A bare model or class reads the ``features`` view. A run that fails is a record, not an exception.
     With ``trials``, every model that has a search space also runs tuned.
     """
-    from battbench.report.summaries import refresh
+    from battbench.report.summaries import refresh_after
     from battbench.runs.request import Request
-    from battbench.tracking.tracker import Tracker
 
     progress = Progress() if quiet else TerminalProgress()
     registry = Registry.discover(map(Path, plugins))
@@ -86,7 +85,7 @@ def run(
         scheduler=scheduler,
     )
     records = request.carry_out(registry, progress)
-    refresh(Tracker(), {record.board for record in records}, progress)
+    refresh_after(records, progress)
     return [record.model_dump(mode="json") for record in records]
 
 

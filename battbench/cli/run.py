@@ -51,9 +51,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a suite, or models on one task and data set, and rank them."""
-    from battbench.report.summaries import refresh
+    from battbench.report.summaries import refresh_after
     from battbench.runs.request import Request
-    from battbench.tracking.tracker import Tracker
 
     progress = output.TerminalProgress()
     request = Request(
@@ -81,7 +80,7 @@ def run(
         _show_plan(request.preview(registry, progress), as_json, progress)
         return
     records = request.carry_out(registry, progress)
-    refresh(Tracker(), {record.board for record in records}, progress)
+    refresh_after(records, progress)
     if as_json:
         output.print_json([record.model_dump(mode="json") for record in records])
     else:

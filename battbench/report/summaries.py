@@ -8,13 +8,20 @@ from battbench.report.numbers import accuracy, scaled, side_metrics
 from battbench.report.ranking import Row, grouped, rank, row_key
 from battbench.report.row import COSTS, MODELLED_ENERGY
 from battbench.runs.turns import Turn
-from battbench.tracking.record import Entry
+from battbench.tracking.record import Entry, Record
 from battbench.tracking.summary_runs import Summary, write_summaries, write_view
 from battbench.tracking.tags import Logged
 from battbench.tracking.tracker import Tracker, TrackingError
 
 _LONGEST_NAME = 250
 _DIGITS = 5  # MLflow's table shows all that it is given
+
+
+def refresh_after(records: Sequence[Record], progress: Progress) -> None:
+    """For a command's own records. If some did not reach MLflow, the command has said so already."""
+    tracker = Tracker()
+    if all(map(tracker.location.has_receipt, records)):
+        refresh(tracker, {record.board for record in records}, progress)
 
 
 def refresh(tracker: Tracker, boards: Iterable[str], progress: Progress) -> None:

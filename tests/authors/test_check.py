@@ -55,4 +55,4 @@ def test_built_in_conforms(name, battbench, request):
         battbench("data", "import", name, request.getfixturevalue("real_data") / name)
     found = list(findings(Registry.discover(), name))
     assert [each for each in found if each.status == "failed"] == []
-    assert "passed" in {each.status for each in found}
+    assert "passed" in {each.status for each in found} or name == "gpu"  # which is skipped without one
