@@ -19,10 +19,10 @@ from battbench.protocol.splits import Fold
 from battbench.registry import Registry
 from battbench.runs.fitting import Answers, Fitter
 from battbench.runs.isolation import ForkServer, Limits
+from battbench.runs.messages import Job, Result
 from battbench.runs.order import Part, make_order, scorer_of
 from battbench.runs.plan import Run
 from battbench.runs.refitting import answers_as_before, folds_as_run, refitting
-from battbench.runs.worker import Job, Result
 from battbench.tracking.record import Record
 from battbench.tuning.validation import held_out_side
 

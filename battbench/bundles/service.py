@@ -16,12 +16,12 @@ from battbench.protocol.splits import Fold
 from battbench.registry import Registry
 from battbench.runs import adapters
 from battbench.runs.fitting import make_job
+from battbench.runs.messages import Job
 from battbench.runs.order import Order, Part, make_order
 from battbench.runs.plan import Run
 from battbench.runs.recall import plan_again
 from battbench.runs.refitting import limits_for
 from battbench.runs.turns import Turn
-from battbench.runs.worker import Job
 from battbench.tracking.record import Record
 
 _TRIED_SAMPLES = 32

@@ -9,7 +9,7 @@ import numpy as np
 from battbench.descriptions import Fitted
 from battbench.explaining.trees import tree_importance
 from battbench.runs.adapters import ModelFault
-from battbench.runs.worker import Job
+from battbench.runs.messages import Job
 
 if TYPE_CHECKING:
     from battbench.explaining.shapley import Output, Shapley

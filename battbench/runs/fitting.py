@@ -11,9 +11,9 @@ from battbench.protocol.prepared import Side, load_side, take
 from battbench.protocol.splits import Fold
 from battbench.provenance import machine
 from battbench.runs.isolation import ForkServer, Watch
+from battbench.runs.messages import Failure, Job, Result
 from battbench.runs.meters import schedule_for
 from battbench.runs.order import Order, Part
-from battbench.runs.worker import Failure, Job, Result
 from battbench.tuning.validation import held_out_side
 
 

@@ -19,10 +19,10 @@ from battbench.home import write_text
 from battbench.protocol.splits import Fold
 from battbench.runs.fitting import Answers, Fitter, Stopped
 from battbench.runs.isolation import ForkServer, Watch
+from battbench.runs.messages import Failure
 from battbench.runs.meters import schedule_for
 from battbench.runs.order import Filter, Order, Outcome
 from battbench.runs.turns import Turn
-from battbench.runs.worker import Failure
 
 _OUTPUT_TAIL_BYTES = 100_000
 

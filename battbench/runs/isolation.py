@@ -23,7 +23,7 @@ from battbench.errors import BattbenchError
 from battbench.runs.turns import Turn
 
 if TYPE_CHECKING:
-    from battbench.runs.worker import Failure, Job, Result
+    from battbench.runs.messages import Failure, Job, Result
 
 _POLL_S = 0.05
 _POLLS_PER_CHILD_SCAN = 10  # finding a process's children means reading the whole process table
@@ -159,7 +159,7 @@ class _Supervisor:
 
     def supervise(self, job: "Job") -> "Failure | None":
         """Gathers ``outcomes``. Returns the limit that the worker broke, if it broke one."""
-        from battbench.runs.worker import MEASURING, Failure, Result, Stage
+        from battbench.runs.messages import MEASURING, Failure, Result, Stage
 
         turn = self._watch.turn
         with ExitStack() as alone, suppress(EOFError, OSError, psutil.NoSuchProcess):
@@ -191,7 +191,7 @@ class _Supervisor:
         return None
 
     def _check(self, process: psutil.Process, poll: int) -> "Failure | None":
-        from battbench.runs.worker import FITTING, MEASURING, Failure
+        from battbench.runs.messages import FITTING, MEASURING, Failure
 
         watch, waited_s = self._watch, self._watch.turn.waited_s
         if self.stage != MEASURING:
@@ -208,7 +208,7 @@ class _Supervisor:
         return self._over_memory(resident + self._children_bytes - (self._baseline_bytes or resident))
 
     def _over_memory(self, used_bytes: float) -> "Failure | None":
-        from battbench.runs.worker import Failure
+        from battbench.runs.messages import Failure
 
         limit_mb = self._watch.limits.memory_mb
         if used_bytes <= limit_mb * 2**20:
@@ -230,7 +230,7 @@ def _children_bytes(process: psutil.Process) -> int:
 
 
 def _cause_of_death(exit_code: int | None, stage: str) -> "Failure":
-    from battbench.runs.worker import Failure
+    from battbench.runs.messages import Failure
 
     if exit_code == -signal.SIGKILL:
         remedy = "That usually means that memory ran out; free some or make the model smaller."

@@ -10,9 +10,9 @@ from battbench.protocol.prepared import ViewOnDisk
 from battbench.protocol.splits import Fold
 from battbench.provenance import digest
 from battbench.runs.isolation import Limits
+from battbench.runs.messages import Failure, Result
 from battbench.runs.plan import Chosen, Plugged, Run
 from battbench.runs.policies import Simulation
-from battbench.runs.worker import Failure, Result
 from battbench.tuning.search import Search
 
 

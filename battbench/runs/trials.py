@@ -14,8 +14,8 @@ from battbench.home import home
 from battbench.protocol.splits import Fold
 from battbench.provenance import digest
 from battbench.runs.fitting import Answers, Fitter, Stopped
+from battbench.runs.messages import Failure, Job
 from battbench.runs.order import Tuning
-from battbench.runs.worker import Failure, Job
 from battbench.tuning.sampling import propose, should_prune
 from battbench.tuning.study import DEFAULTS, Trial, load_trials, pareto_set, save_trials
 from battbench.tuning.validation import inner_folds

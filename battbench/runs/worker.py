@@ -2,25 +2,26 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from multiprocessing.connection import Connection
 from time import perf_counter
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from battbench.descriptions import Fitted, HardwareProfile, Model, resolve
+from battbench.descriptions import Fitted, HardwareProfile, resolve
 from battbench.errors import InputError, Unsupported, one_line
 from battbench.protocol.lazy import LazyWindows
 from battbench.protocol.prepared import take
-from battbench.registry import Origin, Registry
+from battbench.registry import Registry
 from battbench.runs import adapters
 from battbench.runs.cores import pinned_to, thread_limit
 from battbench.runs.energy import EnergyMeter, Reading, country
+from battbench.runs.messages import FITTING, MEASURING, Failure, Job, Result, Stage
 from battbench.runs.meters import MemoryMeter, Schedule, measure_inference, model_bytes
-from battbench.runs.policies import Simulation, decides_alone
+from battbench.runs.policies import decides_alone
 from battbench.tuning.search import SpaceFault
 
 _CURVES_BATCH = 256
@@ -28,69 +29,7 @@ _THROUGHPUT_BATCH = 256
 _SINGLE_SAMPLES = 32
 _PROBED_SAMPLES = 4
 _COUNTED_SAMPLES = 64
-
-
-@dataclass(frozen=True)
-class Job:
-    model: tuple[Origin, str]
-    profiles: Sequence[tuple[Origin, str]]
-    """All of one device. The model is fitted once, and the worker sends an outcome for each, in this order."""
-    parameters: dict[str, Any] = field(default_factory=dict)
-    seed: int = 0
-    target: str = "value"
-    train_inputs: Any = None
-    train_labels: np.ndarray | None = None
-    fit_keywords: dict[str, Any] = field(default_factory=dict)
-    test_inputs: Any = None
-    predict_training: bool = False
-    fit_threads: int | None = None
-    """A limit while other runs fit on the same machine."""
-    schedule: Schedule | None = None
-    """Given for the one fold on which inference is measured."""
-    is_filter: bool = False
-    simulation: Simulation | None = None
-    """For a policy. Once it is fitted, ``test_inputs`` are the observations that it meets."""
-    instead: Callable[[Model], Any] | None = None
-    """Takes the place of fitting, for a plugin's code that needs no data. What it returns are the findings."""
-    afterwards: Callable[[Fitted, "Job", np.ndarray], Any] | None = None
-    """Examines the fitted model, given its answers on the test inputs. What it returns are the findings."""
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Tells the supervisor what the worker is doing, so that a death can be placed."""
-
-    name: str
-    baseline_bytes: int | None = None
-
-
 _PREDICTING = "predicting"
-FITTING = "fitting"
-MEASURING = "being measured"
-"""The worker then waits for word that the machine is quiet."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    status: Literal["failed", "timeout", "out-of-memory", "skipped"]
-    reason: str
-
-
-@dataclass
-class Result:
-    predictions: np.ndarray
-    training_predictions: np.ndarray | None
-    batch_dependent: bool
-    fit_s: float
-    fit_energy: Reading
-    energy_method: Literal["measured", "estimated"]
-    provenance: dict[str, Any]
-    peak_memory_mb: float = 0.0
-    training: dict[str, Any] = field(default_factory=dict)
-    costs: dict[str, float | None] = field(default_factory=dict)
-    findings: Any = None
-    native_predictions: np.ndarray | None = None
-    """Those of the model as it was fitted, where the profile prepared another."""
 
 
 def serve(connection: Connection) -> None:
