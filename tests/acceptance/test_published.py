@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from battbench.report.published import published_records
-from support import ROOT, Battbench, readme_example
+from support import ROOT, Battbench, models, readme_example
 
 pytestmark = [pytest.mark.acceptance, pytest.mark.xdist_group("published")]
 
@@ -34,24 +34,21 @@ def test_the_readmes_commands_rank_its_plugin_among_the_published_runs(newcomer)
 
 
 @pytest.mark.parametrize(
-    ("task", "dataset", "split", "models"),
+    ("task", "dataset", "split", "tolerances"),
     [
-        ("cycle-life", "matr", "primary", ["severson-discharge", "extra-trees"]),
-        ("anomaly-paper", "nasa", "mutua", ["qad"]),
-        ("rul", "nasa", "by-row-15", ["cnn-xgboost"]),
+        ("cycle-life", "matr", "primary", {"severson-discharge": 1e-4, "extra-trees": 0.03}),
+        ("anomaly", "nasa", "leave-one-cell-out", {"lof": 1e-3}),
+        ("rul", "nasa", "leave-one-cell-out", {"cnn": 0.05}),
     ],
 )
-def test_a_published_run_gives_its_accuracy_again(newcomer, task, dataset, split, models):
-    """Seed 0 on cpu. A network on another processor rounds differently, and its training drifts from there."""
-    (board, *_) = [r for r in published_records(pytest.fail) if (r.task, r.dataset, r.split) == (task, dataset, split)]
-    options = [word for model in models for word in ("--model", model)]
-    options += [word for cell in board.board_cells for word in ("--cell", cell)]
-    for again in newcomer.json("run", "--task", task, "--dataset", dataset, "--split", split, *options):
-        (first,) = [
+def test_a_published_run_gives_its_accuracy_again(newcomer, task, dataset, split, tolerances):
+    """The tolerances are for another processor, whose last bits move a tree's splits and a network's training."""
+    options = ["--task", task, "--dataset", dataset, "--split", split, *models(*tolerances)]
+    for again in newcomer.json("run", *options):
+        first = next(
             record
             for record in published_records(pytest.fail, [again["board"]])
-            if (record.model, record.profile, record.seed, record.machine) == (again["model"], "cpu", 0, board.machine)
-        ]
-        same_sums = first.machine == again["machine"] or "torch" not in first.provenance["versions"]
-        expected = pytest.approx(first.metrics[first.headline], rel=1e-4 if same_sums else 0.25)
+            if (record.label, record.profile, record.seed) == (again["model"], "cpu", 0)
+        )
+        expected = pytest.approx(first.metrics[first.headline], rel=tolerances[first.model])
         assert again["metrics"][first.headline] == expected
