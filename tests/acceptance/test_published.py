@@ -30,7 +30,7 @@ def test_the_readmes_commands_rank_its_plugin_among_the_published_runs(newcomer)
     assert all(model in done["run"].stdout for model in ("my-knn", "coulomb-count", "xgboost"))
     assert "6 done, 0 reused" in done["run"].stderr
     assert "my-knn" in (folder / "board.html").read_text()
-    assert "no record" not in done["reproduce"].stdout.lower()
+    assert "Do quantum features beat random ones?" in done["reproduce"].stdout
 
 
 @pytest.mark.parametrize(
