@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from battbench.claims.definitions import Claims, Pair, Question
 from battbench.claims.evidence import Evidence, Figure
-from battbench.report.paired import FEWEST_CELLS, difference
+from battbench.report.paired import FEWEST_CELLS, corrected_level, difference
 from battbench.report.row import Row
 
 SAVING = 0.8  # at most this share of the other's energy; estimated energy repeats to about a tenth
@@ -28,6 +28,7 @@ class Comparison:
     cells: int = 0
     wins: int = 0
     leads: bool = False
+    p_value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ def _answer(claims: Claims, question: Question, evidence: Evidence) -> Answer:
         board = claims.boards[pair.board]
         if rows := evidence.pair(board, pair.first, pair.second, pair.profile):
             comparisons += _energies(str(board), pair, *rows) if question.energy else [_errors(str(board), pair, *rows)]
+    comparisons = _corrected(comparisons)
     if not comparisons:
         words = f"No records yet. Run: battbench run {claims.papers[question.paper].suite}"
     else:
@@ -62,7 +64,13 @@ def _errors(board: str, pair: Pair, first: Row, second: Row) -> Comparison:
     finding = (_BETTER if found.better else _WORSE) if found.separated else _TIED if found.tested else _UNTESTED
     measure, scores = first.shown.headline, (first.score or 0.0, second.score or 0.0)
     plain = Comparison(board, pair.first, pair.second, measure, *scores, gap, finding)
-    return replace(plain, cells=found.cells, wins=found.wins, leads=found.better)
+    return replace(plain, cells=found.cells, wins=found.wins, leads=found.better, p_value=found.p_value)
+
+
+def _corrected(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    """Among many pairs one may pass by chance, so a question's tests are corrected together, as a ranking's are."""
+    level = corrected_level([c.p_value for c in comparisons if c.p_value is not None])
+    return [replace(c, finding=_TIED) if (c.p_value or 0) > level else c for c in comparisons]
 
 
 def _energies(board: str, pair: Pair, first: Row, second: Row) -> list[Comparison]:

@@ -62,14 +62,18 @@ def difference(first: Row, second: Row) -> Difference:
 
 
 def separations(rows: Sequence[Row]) -> np.ndarray:
-    """For rows from best to worst: whether row i beats the later row j, at a false discovery rate of 5% over all pairs.
+    """For rows from best to worst: whether row i beats the later row j, corrected for the number of pairs."""
+    p_values = _p_values(rows)
+    return np.asarray(p_values <= corrected_level(p_values[np.triu_indices(len(rows), 1)]))
+
+
+def corrected_level(p_values: Sequence[float] | np.ndarray) -> float:
+    """The largest of ``p_values`` that passes at a false discovery rate of 5%, or 0.
 
     The correction is Benjamini and Hochberg's (1995). It is written out, as importing scipy.stats takes a second.
     """
-    p_values = _p_values(rows)
-    ordered = np.sort(p_values[np.triu_indices(len(rows), 1)])
-    passing = ordered[ordered <= LEVEL * np.arange(1, len(ordered) + 1) / max(len(ordered), 1)]
-    return np.asarray(p_values <= passing.max(initial=0))
+    ordered = np.sort(p_values)
+    return float(ordered[ordered <= LEVEL * np.arange(1, len(ordered) + 1) / max(len(ordered), 1)].max(initial=0))
 
 
 def _p_values(rows: Sequence[Row]) -> np.ndarray:

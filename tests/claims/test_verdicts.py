@@ -98,6 +98,15 @@ def test_a_question_is_answered_by_the_paired_test(ours, begins):
     assert re.match(rf"{begins}\W", findings(records, [question]).answers[0].answer)
 
 
+def test_a_narrow_win_among_other_pairs_is_not_taken_for_an_effect():
+    records = [record("ridge", 1, "clean", [1] * 6), record("svr", 2, "clean", [2] * 6)]
+    records.append(record("pcr", 2, "clean", [1, 3] * 3))
+    pairs = [{"board": "clean", "first": first, "second": "svr"} for first in ("ridge", "pcr")]
+    alone, among = findings(records, [{"paper": "lee", "ask": "?", "pairs": p} for p in (pairs[:1], pairs)]).answers
+    assert (alone.comparisons[0].finding, alone.comparisons[0].p_value) == ("better", 2 / 2**6)
+    assert [comparison.finding for comparison in among.comparisons] == ["not separated"] * 2
+
+
 @pytest.mark.parametrize(
     ("processor", "modelled", "begins"),
     [(0.9, 0.1, "Only in the model"), (0.5, 0.1, "On the processor and in the model"), (2, 2, "Nowhere")],
