@@ -34,8 +34,9 @@ def plan_summary(plan: Sequence[Planned], earlier: Sequence[Record]) -> str:
     fits = {_fit(run) for run in plan if run.state in ("to-run", "no-data")}
     summary = f"Runs: {_counts(plan)}."
     if known := fits & set(took_s):
-        minutes = sum(took_s[fit] for fit in known) / 60
-        summary += f" On the published leaderboard, {len(known)} of these {len(fits)} fits took {minutes:.0f} minutes."
+        seconds = sum(took_s[fit] for fit in known)
+        took = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
+        summary += f" On the published leaderboard, {len(known)} of these {len(fits)} fits took {took}."
     return summary
 
 

@@ -4,7 +4,10 @@ import pytest
 
 from battbench.progress import Progress
 from battbench.registry import Registry
+from battbench.report.plan_table import plan_summary
+from battbench.runs.preview import Planned
 from battbench.runs.request import Request
+from page_records import made
 from support import PLUGINS, stored_records
 
 SUITE = """
@@ -53,3 +56,11 @@ def test_seeds_on_the_command_line_override_those_of_a_model(suite):
         Registry.discover([PLUGINS / "toys.py"]), Progress()
     )
     assert [run.seed for run in plan if run.model == "mean"] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("duration_s", "took"), [(14.2, "14 s"), (600, "10 minutes")])
+def test_the_plan_tells_what_its_published_fits_took(duration_s, took):
+    board = ("soh", "nasa", "leave-one-cell-out", {}, "standard", None)
+    plan = [Planned(*board, model, {}, 0, "cpu", 0, "to-run") for model in ("ridge", "mine")]
+    earlier = [made("ridge", 1, provenance={"duration_s": duration_s})]
+    assert plan_summary(plan, earlier).endswith(f"1 of these 2 fits took {took}.")
