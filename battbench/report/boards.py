@@ -156,11 +156,11 @@ def arrange(rankings: Sequence[Sequence[Row]]) -> list[Board]:
 
 
 def showcase(boards: Sequence[Board]) -> list[Board]:
-    """From the best first impression down: without a caveat, and with many models."""
+    """From the best first impression down: without a caveat, with many models, then with many cells."""
 
-    def order(board: Board) -> tuple[bool, list[bool], int]:
+    def order(board: Board) -> tuple[bool, list[bool], int, int]:
         scored = len(board.rankings[0].scored)
-        return not scored, _caveats(board.shown), -scored
+        return not scored, _caveats(board.shown), -scored, -board.shown.test_cells
 
     return sorted(boards, key=order)
 

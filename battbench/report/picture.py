@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
     **{"xtick.major.size": 0, "ytick.major.size": 0},
 }
 _DIRECTIONS = [(1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1), (0, -1)]
+_REACHES = [1, 3, 5, 7, 9]
 
 
 def pictured(boards: Sequence[Board]) -> list[Board]:
@@ -147,7 +148,10 @@ def _legend(figure: Figure, boards: Sequence[Board]) -> None:
 
 
 def _label(axes: Axes, board: Board) -> None:
-    """Each name takes the first free place beside its point, the front's first. Others that find none are left out."""
+    """Each name takes the first free place beside its point, or is left out.
+
+    The front's names choose first, and may stand further off, at the end of a line.
+    """
     rows = sorted(_rows(board), key=lambda row: _colour(row) == _OTHER)
     # Wide, since a name that starts beside another point reads as that point's.
     spots = {row: Bbox([axes.transData.transform(_point(row))] * 2).padded(22, 8) for row in rows}
@@ -167,18 +171,18 @@ def _label(axes: Axes, board: Board) -> None:
             fontsize=8.5 if leading else 8,
         )
         taken = [*names, *(spot for other, spot in spots.items() if other is not row)]
-        for avoided, (right, up) in product([paths, []] if leading else [paths], _DIRECTIONS):
-            gap = 3.5 if right and up else 5
+        choices = (_REACHES, [paths, []]) if leading else (_REACHES[:1], [paths])
+        for reach, avoided, (right, up) in product(*choices, _DIRECTIONS):
+            gap = reach * (3.5 if right and up else 5)
             name.set(position=(gap * right, gap * up), ha=("center", "left", "right")[right])
             name.set(va=("center", "bottom", "top")[up])
             box = name.get_window_extent()
             inside = axes.bbox.contains(*box.p0) and axes.bbox.contains(*box.p1)
             if inside and not box.count_overlaps(taken) and not any(p.intersects_bbox(box, False) for p in avoided):
                 names.append(box.padded(2))
+                if reach > 1:
+                    line = {"arrowstyle": "-", "color": _colour(row), "linewidth": 0.5, "shrinkA": 0}
+                    axes.annotate("", _point(row), name.get_position(), textcoords="offset points", arrowprops=line)
                 break
         else:
-            if leading:
-                name.set(position=(-5, -3.5), ha="right", va="top")  # the front's own side is the emptiest
-                names.append(name.get_window_extent())
-            else:
-                name.remove()
+            name.remove()
