@@ -8,8 +8,10 @@ from battbench.claims.evidence import Evidence, Figure
 from battbench.report.paired import FEWEST_CELLS, corrected_level, difference
 from battbench.report.row import Row
 
-SAVING = 0.8  # at most this share of the other's energy; estimated energy repeats to about a tenth
-_ENERGIES = {"on the processor": "energy_per_sample_j", "in the model": "modelled_energy_j"}
+SAVING = 0.8  # at most this share of the other's energy
+NOISE = 2  # the factor by which two readings of a shared processor may differ
+_PROCESSOR = "energy_per_sample_j"
+_ENERGIES = {"on the processor": _PROCESSOR, "in the model": "modelled_energy_j"}
 _BETTER, _WORSE, _TIED, _UNTESTED = "better", "worse", "not separated", "too few cells to test"
 _SAVES, _NO_SAVING = "saves", "no saving"
 
@@ -80,6 +82,8 @@ def _energies(board: str, pair: Pair, first: Row, second: Row) -> list[Compariso
         if (mine := first.mean(metric)) and (other := second.mean(metric)):
             ends = (min(ours) / max(theirs), max(ours) / min(theirs)) if len(ours) + len(theirs) > 2 else (None, None)
             finding = _SAVES if (ends[1] or mine / other) <= SAVING else _NO_SAVING
+            if metric == _PROCESSOR and min(len(ours), len(theirs)) == 1 and 1 / NOISE < mine / other < NOISE:
+                finding = _TIED
             where = f"{board}, {pair.profile}"
             ratio = Figure(mine / other, *ends)
             comparisons.append(Comparison(where, pair.first, pair.second, measure, mine, other, ratio, finding))

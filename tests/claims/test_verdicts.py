@@ -108,10 +108,14 @@ def test_a_narrow_win_among_other_pairs_is_not_taken_for_an_effect():
 
 
 @pytest.mark.parametrize(
-    ("processor", "modelled", "begins"),
-    [(0.9, 0.1, "Only in the model"), (0.5, 0.1, "On the processor and in the model"), (2, 2, "Nowhere")],
+    ("processor", "modelled", "begins", "finding"),
+    [
+        (0.7, 0.7, "Only in the model", "not separated"),
+        (0.5, 0.1, "On the processor and in the model", "saves"),
+        (2, 2, "Nowhere", "no saving"),
+    ],
 )
-def test_the_two_energies_are_answered_apart(processor, modelled, begins):
+def test_the_two_energies_are_answered_apart(processor, modelled, begins, finding):
     pairs = [{"board": "clean", "first": "ridge", "second": "svr"}]
     records = [
         record(model, 1, "clean", metrics={"energy_per_sample_j": spent, "modelled_energy_j": in_theory})
@@ -119,6 +123,7 @@ def test_the_two_energies_are_answered_apart(processor, modelled, begins):
     ]
     (answer,) = findings(records, [{"paper": "lee", "ask": "?", "energy": True, "pairs": pairs}]).answers
     assert answer.answer.startswith(begins)
+    assert answer.comparisons[0].finding == finding
 
 
 def test_a_plugins_reason_stays_text_in_markdown():
