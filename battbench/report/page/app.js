@@ -45,11 +45,11 @@ function showAllBoards() {
   const count = (title, value) => ({ title, value, cell: value, descending: true });
   fill(byId("all-boards"), sortableTable("All boards", [
     { ...textColumn("Board", name, "name"), cell: (board) => [link(board), ranking(board).marks.map(markLink)] },
-    textColumn("Split", (board) => board.variant),
+    textColumn("Split", (board) => board.variant, "text wrapped"),
     count("Test cells", (board) => board.test_cells),
     count("Models", (board) => ranking(board).rows.length),
     textColumn("Best mean", (board) => best(board)?.label ?? "–"),
-    textColumn("Its lead", (board) => best(board)?.note ?? "–"),
+    textColumn("Its lead", (board) => best(board)?.note ?? "–", "text wrapped"),
     textColumn("Its score", (board) => (best(board) ? `${board.metric} ${best(board).figure}` : "–")),
   ], DATA.boards));
 }
