@@ -1,5 +1,6 @@
 """Plugins that each break one rule of `battbench check`."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -23,8 +24,11 @@ def changed(**methods):
     return type("Changed", (Sound,), methods)
 
 
+OFFSETS = itertools.cycle([-0.5, 0.5])  # two random draws would now and then agree
+
+
 def unseeded_fit(self, X, y):
-    Sound.fit(self, X, y + np.random.default_rng().normal())
+    Sound.fit(self, X, y + next(OFFSETS))
 
 
 def overwriting_fit(self, X, y):
