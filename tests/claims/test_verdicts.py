@@ -110,6 +110,7 @@ def test_a_narrow_win_among_other_pairs_is_not_taken_for_an_effect():
 @pytest.mark.parametrize(
     ("processor", "modelled", "begins", "finding"),
     [
+        (0.9, 0.1, "Only in the model", "not separated"),
         (0.7, 0.7, "Only in the model", "not separated"),
         (0.5, 0.1, "On the processor and in the model", "saves"),
         (2, 2, "Nowhere", "no saving"),
