@@ -33,7 +33,8 @@ def zipped(entries):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in entries.items():
-            archive.writestr(name, data)
+            # An entry without a date: the same files give the same bytes, and so the same test ids in every worker.
+            archive.writestr(zipfile.ZipInfo(name), data, archive.compression)
     return content.getvalue()
 
 
