@@ -29,12 +29,12 @@ def refusal(dataset, *paths):
     return str(caught.value)
 
 
-def zipped(entries):
+def zipped(entries, compression=zipfile.ZIP_STORED):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in entries.items():
             # An entry without a date: the same files give the same bytes, and so the same test ids in every worker.
-            archive.writestr(zipfile.ZipInfo(name), data, archive.compression)
+            archive.writestr(zipfile.ZipInfo(name), data, compression)
     return content.getvalue()
 
 

@@ -1,21 +1,16 @@
 import gzip
-import io
 import os
 import zipfile
+from functools import partial
 
 import pytest
 
+import dataset_files
 from battbench import InputError
 from battbench.cells import open_sources, sources
 from own_files import read_all
 
-
-def zipped(entries):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, entry in entries.items():
-            archive.writestr(name, entry)
-    return content.getvalue()
+zipped = partial(dataset_files.zipped, compression=zipfile.ZIP_DEFLATED)
 
 
 def read(path):
