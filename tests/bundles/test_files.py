@@ -14,14 +14,13 @@ from battbench.bundles.archive import Bundle, writing
 from battbench.bundles.deployed import deploy
 from battbench.progress import Progress
 from battbench.registry import Registry
+from dataset_files import zipped
 
 
 def rezipped(sample, path, changes=()):
-    with zipfile.ZipFile(sample) as old, zipfile.ZipFile(path, "w") as new:
+    with zipfile.ZipFile(sample) as old:
         members = {name: old.read(name) for name in reversed(old.namelist())} | dict(changes)
-        for name, content in members.items():
-            if content is not None:
-                new.writestr(name, content)
+    path.write_bytes(zipped({name: content for name, content in members.items() if content is not None}))
     return path
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from battbench import InputError
+from dataset_files import zipped
 from own_files import CAPACITIES_AH, capacities, make_log, plain, read_all, read_one, save
 
 RIGHT = pytest.approx(CAPACITIES_AH, rel=1e-3)
@@ -139,8 +140,7 @@ def test_neware_ndax_is_read(tmp_path):
         readings = [round(row.voltage * 1e4), round(row.current * 1e4), *counts, 0, 0]
         records.append(struct.pack("<8xIIBB5xQii4x4qH5Bi8x", *place, *readings, *row.clock.timetuple()[:6], 1000))
     blocks = [b"\1\0\2", *(bytes(5) + b"".join(records[start : start + 5]) for start in range(0, len(records), 5))]
-    with zipfile.ZipFile(tmp_path / "a.ndax", "w") as archive:
-        archive.writestr("data.ndc", b"".join(block.ljust(512, b"\0") for block in blocks))
+    (tmp_path / "a.ndax").write_bytes(zipped({"data.ndc": b"".join(block.ljust(512, b"\0") for block in blocks)}))
     cell, said = read_one(tmp_path / "a.ndax")
     assert capacities(cell) == RIGHT
     assert "agrees with the integrated current" in said
