@@ -39,7 +39,7 @@ def test_the_readmes_commands_rank_its_plugin_among_the_published_runs(newcomer)
     [
         ("cycle-life", "matr", "primary", {"severson-discharge": 1e-4, "extra-trees": 0.03}),
         ("anomaly", "nasa", "leave-one-cell-out", {"lof": 1e-3}),
-        ("thermal-soh-paper", "nasa", "mutua", {"lstm": 0.05}),
+        ("rul", "nasa", "leave-one-cell-out", {"cnn": 0.05}),
     ],
 )
 def test_a_published_run_gives_its_accuracy_again(newcomer, task, dataset, split, tolerances):
