@@ -36,6 +36,7 @@ class Comparison:
     p_value: float | None = None
     largest_gain: float | None = None
     """The most by which the first may be better per cell: an end of the interval."""
+    levelled_off: bool = True
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,15 @@ def _errors(board: str, pair: Pair, first: Row, second: Row) -> Comparison:
     found = difference(first, second)
     gap = None if found.mean is None else Figure(found.mean, found.low, found.high)
     finding = (_BETTER if found.better else _WORSE) if found.separated else _TIED if found.tested else _UNTESTED
-    if why_unfair(first) or why_unfair(second):
+    losers = {_BETTER: [second], _WORSE: [first]}.get(finding, [first, second])
+    if any(map(why_unfair, losers)):  # too little training can explain a loss or a tie, but not a win
         finding, found = _UNFAIR, replace(found, p_value=None)
     ours, theirs = _on_shared_cells(first, second), _on_shared_cells(second, first)
     gain = (
         None if found.low is None or found.high is None else max(-first.sign * found.low, -first.sign * found.high, 0)
     )
     plain = Comparison(board, pair.first, pair.second, first.shown.headline, ours, theirs, gap, finding)
+    plain = replace(plain, levelled_off=not (why_unfair(first) or why_unfair(second)))
     leads = first.sign * (theirs - ours) > 0
     return replace(plain, cells=found.cells, wins=found.wins, leads=leads, p_value=found.p_value, largest_gain=gain)
 
@@ -89,7 +92,9 @@ def _on_shared_cells(row: Row, other: Row) -> float:
 def _corrected(comparisons: Sequence[Comparison]) -> list[Comparison]:
     """Among many pairs one may pass by chance, so a question's tests are corrected together, as a ranking's are."""
     level = corrected_level([c.p_value for c in comparisons if c.p_value is not None])
-    return [replace(c, finding=_TIED) if (c.p_value or 0) > level else c for c in comparisons]
+    return [
+        replace(c, finding=_TIED if c.levelled_off else _UNFAIR) if (c.p_value or 0) > level else c for c in comparisons
+    ]
 
 
 def _energies(board: str, pair: Pair, first: Row, second: Row) -> list[Comparison]:

@@ -21,7 +21,7 @@ MARKS = {
     "the test labels, and nothing was timed.",
     "rerun": "battbench verify ran at least one of its seeds again, and got the same score.",
     "undertrained": "Its loss was still falling when training ended, so more of it might change the score. "
-    "The row supports no verdict on a paper.",
+    "The row never counts against a paper.",
     "overconfident": "Its 90% ranges held under 85% of the true values, by more than the choice of cells explains.",
     "adapted": "The model lacks some inputs of its paper here, so its score says little of the published one.",
     "pretrained": "Its weights were learnt elsewhere, on data that battbench cannot check.",

@@ -107,6 +107,28 @@ def test_a_question_is_answered_by_the_paired_test(ours, begins):
     assert re.match(rf"{begins}\W", findings(records, [question]).answers[0].answer)
 
 
+@pytest.mark.parametrize(
+    ("ours", "undertrained", "finding"),
+    [
+        ([1] * 8, "ridge", "better"),
+        ([3] * 8, "svr", "worse"),
+        ([1] * 8, "svr", "training not shown"),
+        ([3] * 8, "ridge", "training not shown"),
+        ([1, 3] * 4, "ridge", "training not shown"),
+        ([1] * 6, "ridge", "training not shown"),  # a narrow win, which the correction makes a tie
+    ],
+)
+def test_an_undertrained_model_counts_only_where_it_wins(ours, undertrained, finding):
+    errors = {"ridge": ours, "svr": [2] * len(ours), "pcr": [1, 3] * (len(ours) // 2)}
+    records = [
+        record(model, sum(cells) / len(cells), "clean", cells, model_marks=["undertrained"] * (model == undertrained))
+        for model, cells in errors.items()
+    ]
+    pairs = [{"board": "clean", "first": first, "second": "svr"} for first in ("ridge", "pcr")]
+    (answer,) = findings(records, [{"paper": "lee", "ask": "?", "pairs": pairs}]).answers
+    assert answer.comparisons[0].finding.startswith(finding)
+
+
 def test_a_filtered_model_and_its_rival_are_compared_on_the_cells_that_both_have():
     question = {"paper": "lee", "ask": "?", "pairs": [{"board": "clean", "first": "ridge", "second": "svr"}]}
     records = [record("ridge", 3, "clean", [3] * 6), record("svr", 5.3, "clean", [2] * 6 + [10] * 2)]
