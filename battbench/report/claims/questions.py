@@ -70,15 +70,16 @@ def _errors(board: str, pair: Pair, first: Row, second: Row) -> Comparison:
     found = difference(first, second)
     gap = None if found.mean is None else Figure(found.mean, found.low, found.high)
     finding = (_BETTER if found.better else _WORSE) if found.separated else _TIED if found.tested else _UNTESTED
-    losers = {_BETTER: [second], _WORSE: [first]}.get(finding, [first, second])
-    if any(map(why_unfair, losers)):  # too little training can explain a loss or a tie, but not a win
+    undertrained = [row for row in (first, second) if why_unfair(row)]
+    winner = {_BETTER: first, _WORSE: second}.get(finding)
+    if any(row is not winner for row in undertrained):  # too little training can explain a loss or a tie, not a win
         finding, found = _UNFAIR, replace(found, p_value=None)
     ours, theirs = _on_shared_cells(first, second), _on_shared_cells(second, first)
     gain = (
         None if found.low is None or found.high is None else max(-first.sign * found.low, -first.sign * found.high, 0)
     )
     plain = Comparison(board, pair.first, pair.second, first.shown.headline, ours, theirs, gap, finding)
-    plain = replace(plain, levelled_off=not (why_unfair(first) or why_unfair(second)))
+    plain = replace(plain, levelled_off=not undertrained)
     leads = first.sign * (theirs - ours) > 0
     return replace(plain, cells=found.cells, wins=found.wins, leads=leads, p_value=found.p_value, largest_gain=gain)
 
