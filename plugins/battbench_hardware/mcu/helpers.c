@@ -44,6 +44,16 @@ static float bb_sin(float x)
     return k & 1 ? -r : r;
 }
 
+/* Abramowitz and Stegun, 4.4.49, which holds from -1 to 1. */
+static float bb_atan(float x)
+{
+    int far = x > 1.0f || x < -1.0f;
+    float r = far ? -1.0f / x : x, q = r * r;
+    float high = 0.1065626393f - q * (0.0752896400f - q * (0.0429096138f - q * (0.0161657367f - q * 0.0028662257f)));
+    r *= 1.0f - q * (0.3333314528f - q * (0.1999355085f - q * (0.1420889944f - q * high)));
+    return far ? r + (x < 0.0f ? -1.57079633f : 1.57079633f) : r;
+}
+
 static float bb_sigmoid(float x)
 {
     return 1.0f / (1.0f + bb_exp(-x));

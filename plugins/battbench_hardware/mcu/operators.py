@@ -48,7 +48,7 @@ _FORMULAS = {
     "Reciprocal": "1.0f / {0}",
     "Cos": "bb_sin({0} + 1.57079633f)",
     "Softplus": "{0} > 20.0f ? {0} : bb_log(1.0f + bb_exp({0}))",
-    **{name: f"bb_{name.lower()}({{0}})" for name in ("Exp", "Log", "Sqrt", "Sin", "Sigmoid", "Tanh", "Erf")},
+    **{name: f"bb_{name.lower()}({{0}})" for name in ("Exp", "Log", "Sqrt", "Sin", "Atan", "Sigmoid", "Tanh", "Erf")},
 }
 _CONDITIONS = {"Greater": "{0} > {1}", "GreaterOrEqual": "{0} >= {1}", "Less": "{0} < {1}", "LessOrEqual": "{0} <= {1}"}
 _CONDITIONS |= {"Equal": "{0} == {1}", "Not": "{0} == 0.0f", "And": "{0} * {1} != 0.0f", "Or": "{0} + {1} != 0.0f"}

@@ -26,6 +26,7 @@ BUILT_IN = [
     *(("mlp", "value"), ("pinn4soh", "value"), ("resnet34", "value"), ("bi-lstm", "value")),
     *(("smartbatt-hml-full", "value"), ("cnn-bigru", "class"), ("transformer", "value"), ("cpmlp", "value")),
     *(("tiny-cnn", "vector"), ("spikesoh", "vector"), ("isolation-forest", "anomaly"), ("lof", "anomaly")),
+    ("qad-random-features", "anomaly"),
 ]
 
 
@@ -95,6 +96,13 @@ def test_model_that_is_too_large_says_what_it_needs(tmp_path, monkeypatch, memor
     monkeypatch.setenv(f"BATTBENCH_MCU_{memory}_KB", "1")
     with pytest.raises(MemoryError, match=rf"Does not fit: needs \d+ kB of {word}, and the part has 1 kB"):
         prepare(fitted(MODELS["mlp"], "value", tmp_path, units=256)[0])
+
+
+def test_arctangent_is_right_to_single_precision():
+    description = Estimator("angle", dict, exporter=lambda _, x: x.astype(np.float32).op("Atan"))
+    firmware = prepare(Fitted(description, None, np.arctan, pd.DataFrame({"x": [2.5]})))
+    values = np.array([*np.linspace(-5, 5, 1001), -1e9, 1e9])[:, None]
+    np.testing.assert_allclose(firmware.answers(values), np.arctan(values), rtol=0, atol=3e-7)
 
 
 def test_operator_without_c_is_named():
