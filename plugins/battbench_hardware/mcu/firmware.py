@@ -14,6 +14,7 @@ from battbench import BattbenchError, Fitted, InputError, Unsupported
 from battbench_hardware.edge import export
 from battbench_hardware.mcu import sources, toolchain
 from battbench_hardware.mcu.emulator import Emulator
+from battbench_hardware.mcu.layers import least_tree_bytes
 from battbench_hardware.mcu.translate import translate
 
 # The nRF52840, whose product specification gives 3.3 mA for CoreMark from flash at 3 V with its DC/DC converter.
@@ -44,6 +45,7 @@ def describe() -> dict[str, Any]:
 
 class Firmware:
     def __init__(self, graph: bytes, example: np.ndarray) -> None:
+        _check_fit(least_tree_bytes(graph), 0)
         with export.refusing("turned into C"):
             translation = translate(graph, example)
         _check_fit(translation.least_flash_bytes, translation.least_ram_bytes + 4 * example.size)

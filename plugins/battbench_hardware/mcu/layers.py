@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import onnx
 
 from battbench import Unsupported
 from battbench_hardware.mcu.operators import Node, Operator, product, top
@@ -11,6 +12,13 @@ from battbench_hardware.mcu.program import Program, Value
 
 _ALSO = 0x8000
 _MOST_NODES = 0xFFFF  # between a branch and its right child
+_NODE_BYTES = 8  # its feature, the distance to its right child, and its number
+
+
+def least_tree_bytes(serialised: bytes) -> int:
+    """The flash that a graph's trees need, known long before a forest of a million nodes is laid out."""
+    attributes = (attribute for node in onnx.load_from_string(serialised).graph.node for attribute in node.attribute)
+    return _NODE_BYTES * sum(len(attribute.ints) for attribute in attributes if attribute.name == "nodes_nodeids")
 
 
 def _recurrent(program: Program, node: Node, kind: str) -> list[Value]:

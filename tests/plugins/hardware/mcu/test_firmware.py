@@ -98,6 +98,17 @@ def test_model_that_is_too_large_says_what_it_needs(tmp_path, monkeypatch, memor
         prepare(fitted(MODELS["mlp"], "value", tmp_path, units=256)[0])
 
 
+def test_forest_is_refused_by_its_nodes_only_if_it_cannot_fit(tmp_path, monkeypatch):
+    model, test = fitted(MODELS["random-forest"], "value", tmp_path)
+    flash_kb = prepare(model).costs(test[:1])["flash_bytes"] / 1024
+    monkeypatch.setenv("BATTBENCH_MCU_FLASH_KB", str(int(flash_kb) + 1))
+    prepare(model)
+    monkeypatch.setenv("BATTBENCH_MCU_FLASH_KB", str(int(0.9 * flash_kb)))
+    monkeypatch.delattr("battbench_hardware.mcu.firmware.translate")  # which takes seconds over a large forest
+    with pytest.raises(MemoryError, match=r"Does not fit: needs \d+ kB of flash"):
+        prepare(model)
+
+
 def test_arctangent_is_right_to_single_precision():
     description = Estimator("angle", dict, exporter=lambda _, x: x.astype(np.float32).op("Atan"))
     firmware = prepare(Fitted(description, None, np.arctan, pd.DataFrame({"x": [2.5]})))
