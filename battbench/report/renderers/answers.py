@@ -8,7 +8,7 @@ from battbench.report.ranking import Row
 from battbench.report.ranking.row import INSTRUCTIONS, RELATIVE
 from battbench.report.ranking.standings import Standing, Standings, is_main, is_transfer
 from battbench.report.renderers.boards import BoardRankings
-from battbench.report.renderers.columns import COLUMNS, LATENCY, percent
+from battbench.report.renderers.columns import COLUMNS, FLASH, LATENCY, percent
 from battbench.report.renderers.glossary import count
 
 HEADERS = (
@@ -91,18 +91,17 @@ def _latency_over(standing: Standing, best: Standing) -> float:
 
 
 def _on_mcu(standings: Standings, boards: Sequence[BoardRankings]) -> Statement:
-    """The highest in the standings, ranked or not, that fitted wherever it was tried."""
+    """The first of the standings that fitted wherever it was tried, with its costs on the board where it is largest."""
     tried = [(row, board) for board in boards for it in board.rankings if it.shown.profile == "mcu" for row in it.rows]
-    for standing in sorted(standings.models, key=lambda it: -it.skill):
+    for standing in standings.models:
         own = [
             it for it in tried if it[0].shown.label == standing.row.shown.label and it[0].shown.board in standing.rows
         ]
         if own and all(row.rank for row, _ in own):
-            row, board = own[0]
-            costs = f"{COLUMNS[INSTRUCTIONS].show(row)} instructions, {COLUMNS['flash_bytes'].show(row)} of flash"
-            return Statement(
-                row.shown.label, f"skill {percent(row.skill or 0)} on {row.shown.dataset}, {costs}", board, "mcu"
-            )
+            row, board = max(own, key=lambda it: it[0].mean(FLASH) or 0)
+            costs = f"{COLUMNS[INSTRUCTIONS].show(row)} instructions and {COLUMNS[FLASH].show(row)} of flash"
+            text = f"skill {percent(standing.skill)}; on {row.shown.dataset}, {costs}"
+            return Statement(row.shown.label, text, board, "mcu")
     return Statement("", _NOT_RUN)
 
 

@@ -1,7 +1,7 @@
 """The figures that stand beside a ranking's headline: their titles, units and places."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from battbench.report.ranking import Row
@@ -9,6 +9,7 @@ from battbench.report.renderers.numbers import scaled, side_metrics
 
 OVERVIEW, ACCURACY, COSTS = "overview", "accuracy", "costs"
 LATENCY, ENERGY, MODELLED = "latency_p50_ms", "energy_per_sample_j", "modelled_energy_j"
+FLASH = "flash_bytes"
 
 _SPELLINGS = {"mae": "MAE", "rmse": "RMSE", "mse": "MSE", "mape": "MAPE", "r2": "R²", "f1": "F1", "roc": "ROC"}
 _SPELLINGS |= {"auc": "AUC", "soh": "SOH", "percent": "%", "kwh": "kWh", "native": "unconverted"}
@@ -54,6 +55,7 @@ class Column:
 
 _OF_POLICIES = ("unmet_percent", "violations_per_day", "cost_per_kwh")
 _OF_ROW = ("skill", "wins")
+_BEHIND_COUNTS = ("wins", "coverage_90", "interval_width_90", MODELLED)  # leave the overview room for flash and RAM
 _SCORED, _FIRST = (OVERVIEW, ACCURACY), (OVERVIEW, COSTS)
 _timed, _metered = partial(Column, compares="hardware"), partial(Column, compares="meter")
 _KNOWN = [
@@ -68,7 +70,7 @@ _KNOWN = [
     Column("latency_spread", "Spread", "How far three measurements of the relative latency differ.", percent),
     Column("energy_spread", "Energy spread", "The interquartile range of the energy's windows.", percent),
     Column("instructions", "Instructions", "Of one prediction on a Cortex-M4F.", _in(""), _FIRST, "counted"),
-    Column("flash_bytes", "Flash", "The model's code and weights.", _in("B"), _FIRST),
+    Column(FLASH, "Flash", "The model's code and weights.", _in("B"), _FIRST),
     Column("ram_bytes", "RAM", "Its input, working memory and stack.", _in("B"), _FIRST),
     Column("modelled_latency_ms", "MCU time", "One cycle an instruction, at 64 MHz.", _in("s", 1e-3), note="modelled"),
     Column("modelled_mcu_energy_j", "MCU energy", "That time at 3.3 mA and 3 V.", _in("J"), note="modelled"),
@@ -110,4 +112,10 @@ def columns_of(rows: Sequence[Row]) -> list[Column]:
         if "co2" not in name and not name.endswith("_j")  # multiples of the costs shown; the CSV file has them
     ]
     columns = [*_KNOWN[: len(_OF_ROW)], *own, *_KNOWN[len(_OF_ROW) :]]
+    if any(row.mean(FLASH) for row in rows):
+        columns = [_out_of_overview(column) if column.key in _BEHIND_COUNTS else column for column in columns]
     return [column for column in columns if any(column.value(row) is not None for row in rows)]
+
+
+def _out_of_overview(column: Column) -> Column:
+    return replace(column, sets=[name for name in column.sets if name != OVERVIEW])

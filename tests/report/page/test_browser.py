@@ -215,6 +215,22 @@ def test_with_main_boards_the_page_opens_on_answers_that_lead_to_their_evidence(
     other.close()
 
 
+def test_counted_ranking_shows_flash_unscrolled_and_lost_models_leave_the_colours_to_the_rest(page, tmp_path):
+    counts = {"instructions": 284e3, "flash_bytes": 104e3, "ram_bytes": 12e3, "modelled_energy_j": 1e-6}
+    more = counts | {"native_mae": 1, "coverage_90": 0.9, "interval_width_90": 4}
+    more |= {"latency_p50_ms": None, "energy_per_sample_j": None}
+    errors = {"gaussian-process": 1, "mean": 2, "persistence": 100, "svr": 900}
+    runs = [made(name, error, more=more, profile="mcu") for name, error in errors.items()]
+    (tmp_path / "mcu.html").write_text(rankings_page(rank(runs), Registry()), "utf-8")
+    other = page.context.browser.new_page(viewport={"width": 1280, "height": 900})
+    other.goto((tmp_path / "mcu.html").as_uri())
+    assert other.locator("#ranking .scroll").evaluate("node => node.scrollWidth <= node.clientWidth")
+    assert "Flash" in other.inner_text("#ranking thead")
+    assert "Fewest instructions to beat the baseline" in other.inner_text("#tiles")
+    assert other.locator("#cells .js-plotly-plot").evaluate("node => node.data[0].zmax") == 2.2
+    other.close()
+
+
 def test_phone_width_never_scrolls_the_page_sideways(page):
     page.set_viewport_size({"width": 360, "height": 740})
     for view in ("soh-on-nasa", "cycle-life-on-matr", "all", "standings", "models", "tasks", "guide"):

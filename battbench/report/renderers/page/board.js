@@ -55,9 +55,7 @@ function tile({ title, figure, unit, label, marks, note }) {
 function showRanking(board, ranking) {
   const { rows } = ranking;
   const scores = rows.flatMap((row) => [row.mean, row.low ?? row.mean, row.high ?? row.mean]);
-  // A model that is far worse than the baseline runs off the scale, or it would squeeze the others into a dot.
-  const limit = board.higher || !board.baseline ? 0 : 2 * Math.max(board.baseline, rows[0]?.mean);
-  const [least, most] = [Math.min(...scores), Math.min(Math.max(...scores), limit > 0 ? limit : Infinity)];
+  const [least, most] = [Math.min(...scores), Math.min(Math.max(...scores), endOfScale(board, rows))];
   const percent = (value) => Math.min((100 * (value - least)) / (most - least || 1), 100);
   const range = (row) => el("span", { class: "range", "aria-hidden": "true" },
     row.interval && el("i", { style: `left: ${percent(row.low)}%; right: ${100 - percent(row.high)}%` }),

@@ -43,6 +43,12 @@ function withPrefix(value, unit) {
   return `${Number((value / 1000 ** step).toPrecision(3))} ${["n", "µ", "m", "", "k", "M", "G"][step + 3]}${unit}`;
 }
 
+/** A model that is far worse than the baseline runs off a scale, or it would squeeze the others into a dot. */
+function endOfScale(board, rows) {
+  const limit = board.higher || !board.baseline ? 0 : 2 * Math.max(board.baseline, rows[0]?.mean);
+  return limit > 0 ? limit : Infinity;
+}
+
 function paretoPlot(node, board, rows, cost) {
   const narrow = node.clientWidth < 420;
   const [height, margin] = [narrow ? 380 : 430, { l: 52, r: 6, t: 6, b: 44 }];
@@ -117,8 +123,9 @@ function cellPlot(node, board, ranking) {
   const { rows, cells } = ranking;
   const narrow = node.clientWidth < 520;
   const figure = (value) => (value === null ? "" : String(Number(value.toPrecision(3))));
-  // The worst tenth shares one colour, or a single lost model would wash out the differences between the others.
-  const sorted = rows.flatMap((row) => row.cells).filter((value) => value !== null).sort((a, b) => a - b);
+  // The worst tenth shares one colour, or a few hard cells would wash out the differences between the others.
+  const onScale = rows.filter((row) => row.mean <= endOfScale(board, rows));
+  const sorted = onScale.flatMap((row) => row.cells).filter((value) => value !== null).sort((a, b) => a - b);
   const tenth = Math.floor(sorted.length / 10);
   const [zmin, zmax] = board.higher ? [sorted[tenth], sorted.at(-1)] : [sorted[0], sorted.at(-1 - tenth)];
   const cellPx = (node.clientWidth - (narrow ? 130 : 260)) / cells.length;

@@ -3,6 +3,7 @@
 from typing import Any
 
 from battbench.report.ranking import Row
+from battbench.report.ranking.row import INSTRUCTIONS
 from battbench.report.renderers.boards import Ranking
 from battbench.report.renderers.columns import COLUMNS, ENERGY, LATENCY, metric_title
 from battbench.report.renderers.glossary import count
@@ -24,7 +25,11 @@ def tiles(ranking: Ranking) -> list[dict[str, Any]]:
         found.append(tile("Trivial baseline", baseline, ranking.figure(baseline.score), best.shown.unit, note))
     alike = [row for row in rows if (row.skill or 0) > 0 and ranking.hardware_of(row) == ranking.hardware_of(best)]
     metered = [row for row in alike if row.shown.energy_method == best.shown.energy_method]
-    for title, key, compared in (("Fastest", LATENCY, alike), ("Least energy", ENERGY, metered)):
+    for title, key, compared in (
+        ("Fastest", LATENCY, alike),
+        ("Least energy", ENERGY, metered),
+        ("Fewest instructions", INSTRUCTIONS, alike),
+    ):
         if costs := {row: cost for row in compared if (cost := row.mean(key))}:
             row = min(costs, key=costs.__getitem__)
             caveats = filter(None, [row.shown.energy_method if key == ENERGY else "", "emulated" * row.emulated])
