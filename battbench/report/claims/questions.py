@@ -105,7 +105,9 @@ def _energies(board: str, pair: Pair, first: Row, second: Row) -> list[Compariso
         if (mine := first.mean(metric)) and (other := second.mean(metric)):
             ends = (min(ours) / max(theirs), max(ours) / min(theirs)) if len(ours) + len(theirs) > 2 else (None, None)
             finding = _SAVES if (ends[1] or mine / other) <= SAVING else _NO_SAVING
-            if metric == _PROCESSOR and min(len(ours), len(theirs)) == 1 and 1 / NOISE < mine / other < NOISE:
+            within_noise = min(len(ours), len(theirs)) == 1 and 1 / NOISE < mine / other < NOISE
+            seeds_disagree = min(ours) / max(theirs) <= SAVING < max(ours) / min(theirs)
+            if seeds_disagree or (metric == _PROCESSOR and within_noise):
                 finding = _TIED
             where = f"{board}, {pair.profile}"
             ratio = Figure(mine / other, *ends)

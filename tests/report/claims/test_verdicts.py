@@ -174,6 +174,21 @@ def test_the_two_energies_are_answered_apart(processor, modelled, begins, findin
     assert answer.comparisons[0].finding == finding
 
 
+@pytest.mark.parametrize(
+    ("energies", "finding"),
+    [((0.6, 0.7), "saves"), ((0.6, 1.1), "no difference detected"), ((0.9, 1.1), "no saving")],
+)
+def test_a_saving_on_some_seeds_only_is_neither_a_yes_nor_a_no(energies, finding):
+    pairs = [{"board": "clean", "first": "ridge", "second": "svr"}]
+    records = [
+        record(model, 1, "clean", seed=seed, metrics={"energy_per_sample_j": spent})
+        for model, own in (("ridge", energies), ("svr", (1, 1)))
+        for seed, spent in enumerate(own)
+    ]
+    (answer,) = findings(records, [{"paper": "lee", "ask": "?", "energy": True, "pairs": pairs}]).answers
+    assert answer.comparisons[0].finding == finding
+
+
 def test_a_plugins_reason_stays_text_in_markdown():
     page = findings_markdown(findings([record("ridge", 1, status="failed", reason="a | <b>\n[c](d)")]))
     assert "<b>" not in page
