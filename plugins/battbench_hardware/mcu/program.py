@@ -39,6 +39,8 @@ class Value:
         return [int(self.places[second] - first) for second in seconds]
 
     def is_evenly_spaced(self) -> bool:
+        if not self.places.size:  # such as the backward half of a GRU that runs one way
+            return True
         grids = np.indices(self.shape, sparse=True)
         return bool((self.places == self.places.flat[0] + sum(map(np.multiply, self.steps(), grids))).all())
 
