@@ -103,11 +103,10 @@ def _energies(board: str, pair: Pair, first: Row, second: Row) -> list[Compariso
     for measure, metric in _ENERGIES.items():
         ours, theirs = ([value for run in row.runs if (value := run.metrics.get(metric))] for row in (first, second))
         if (mine := first.mean(metric)) and (other := second.mean(metric)):
-            ends = (min(ours) / max(theirs), max(ours) / min(theirs)) if len(ours) + len(theirs) > 2 else (None, None)
-            finding = _SAVES if (ends[1] or mine / other) <= SAVING else _NO_SAVING
-            within_noise = min(len(ours), len(theirs)) == 1 and 1 / NOISE < mine / other < NOISE
-            seeds_disagree = min(ours) / max(theirs) <= SAVING < max(ours) / min(theirs)
-            if seeds_disagree or (metric == _PROCESSOR and within_noise):
+            low, high = min(ours) / max(theirs), max(ours) / min(theirs)
+            ends = (low, high) if len(ours) + len(theirs) > 2 else (None, None)
+            finding = _SAVES if high <= SAVING else _TIED if low <= SAVING else _NO_SAVING
+            if metric == _PROCESSOR and min(len(ours), len(theirs)) == 1 and 1 / NOISE < mine / other < NOISE:
                 finding = _TIED
             where = f"{board}, {pair.profile}"
             ratio = Figure(mine / other, *ends)
