@@ -24,23 +24,24 @@ def least_tree_bytes(serialised: bytes) -> int:
 def _recurrent(program: Program, node: Node, kind: str) -> list[Value]:
     settings, (steps, directions, batch, units) = node.attributes, node.shape
     unusual = {"activations", "clip", "input_forget", "layout"} & {name for name, value in settings.items() if value}
-    if unusual or batch != 1 or (kind == "gru" and not settings.get("linear_before_reset")) or len(node.inputs) > 7:
-        raise Unsupported(f"only torch's own {kind.upper()} over one sequence has C")
+    if unusual or (kind == "gru" and not settings.get("linear_before_reset")) or len(node.inputs) > 7:
+        raise Unsupported(f"only torch's own {kind.upper()} has C")
     w, r = node.constant(1), node.constant(2)
-    biases, zeros = node.constant(3, np.zeros((directions, 2 * w.shape[1]))), np.zeros((directions, 1, units))
+    biases, zeros = node.constant(3, np.zeros((directions, 2 * w.shape[1]))), np.zeros((directions, batch, units))
     x, inputs, states = program.pointer(node.inputs[0]), w.shape[2], program.new(node.shape)
     cells = program.each("{0}", node.constant(6, zeros)) if kind == "lstm" else None
     last = program.new(zeros.shape)
     for way in range(directions):
         backward = way == 1 or settings.get("direction") == b"reverse"
         weights = ", ".join(program.pointer(part[way]) for part in (w, r, biases))
-        cell = f", {cells.name} + {way * units}" if cells else ""
+        cell = f", {cells.name} + ({way * batch} + own) * {units}" if cells else ""
         program.statements.append(
-            f"{{\n    const float *h = {program.pointer(node.constant(5, zeros)[way])};\n"
+            f"for (int own = 0; own < {batch}; own++) {{\n"
+            f"    const float *h = {program.pointer(node.constant(5, zeros)[way])} + own * {units};\n"
             f"    for (int step = 0; step < {steps}; step++) {{\n"
             f"        int at = {f'{steps - 1} - step' if backward else 'step'};\n"
-            f"        float *next = {states.name} + (at * {directions} + {way}) * {units};\n"
-            f"        bb_{kind}({x} + at * {inputs}, {inputs}, {weights}, h, next, {units}{cell});\n"
+            f"        float *next = {states.name} + ((at * {directions} + {way}) * {batch} + own) * {units};\n"
+            f"        bb_{kind}({x} + (at * {batch} + own) * {inputs}, {inputs}, {weights}, h, next, {units}{cell});\n"
             "        h = next;\n    }\n}"
         )
         final = Value(states.name, states.places[0 if backward else -1, way])

@@ -107,16 +107,26 @@ def _split(program: Program, node: Node) -> list[Value]:
 
 
 def _gather(program: Program, node: Node) -> Value:
-    source, indices, axis = program.operand(node.inputs[0]), node.inputs[1], node.attributes.get("axis", 0)
+    return _taken(program, program.operand(node.inputs[0]), node.inputs[1], node.attributes.get("axis", 0))
+
+
+def _taken(program: Program, source: Value, indices: Any, axis: int) -> Value:
     if isinstance(indices, np.ndarray):
         if (taken := source.view(lambda places: places.take(indices, axis))).is_evenly_spaced():
             return taken
         indices = program.operand(indices % source.shape[axis])
     axis %= len(source.shape)
-    before, after = range(axis), range(axis + len(indices.shape), len(node.shape))
+    before, after = range(axis), range(axis + len(indices.shape), len(indices.shape) + len(source.shape) - 1)
     first = source.view(lambda it: np.expand_dims(it.take(0, axis), tuple(range(axis, after.start))))
     chosen = indices.view(lambda places: np.expand_dims(places, (*before, *after)))
     return program.each(f"(&{{0}})[(int){{1}} * {source.steps()[axis]}]", first, chosen)
+
+
+def _tile(program: Program, node: Node) -> Value:
+    """Each axis gets one before it for its repeats. The two merge when the output is given its shape."""
+    value = node.inputs[0]
+    shape = np.column_stack([node.constant(1), value.shape]).ravel()
+    return value.view(lambda it: np.broadcast_to(np.expand_dims(it, tuple(range(0, len(shape), 2))), shape))
 
 
 def _concat(program: Program, node: Node) -> Value:
@@ -255,6 +265,38 @@ def _average_pool(program: Program, node: Node) -> Value:
     return reduced(program, "Mean", windows, range(len(node.shape), len(windows.shape)))
 
 
+def _resize(program: Program, node: Node) -> Value:
+    value, scales = node.inputs[0], node.constant(2, ())
+    for axis, (old, new) in enumerate(zip(value.shape, node.shape, strict=True)):
+        scale = scales[axis] if len(scales) else new / old
+        if scale != 1:
+            places = np.clip(_resampled_places(node.attributes, old, new, scale), 0, old - 1)
+            low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
+            if (low == high).all():
+                value = _taken(program, value, low, axis)
+            else:
+                share = (places - low).reshape(-1, *[1] * (len(node.shape) - axis - 1))
+                ends = (_taken(program, value, end, axis) for end in (low, high))
+                value = program.each("{0} + ({1} - {0}) * {2}", *ends, share)
+    return value
+
+
+def _resampled_places(settings: dict[str, Any], old: int, new: int, scale: float) -> np.ndarray:
+    """Where each new element lies among the old ones."""
+    steps, mode = np.arange(new), settings.get("mode", b"nearest")
+    places = {
+        b"asymmetric": steps / scale,
+        b"half_pixel": (steps + 0.5) / scale - 0.5,
+        b"align_corners": steps * (old - 1) / max(new - 1, 1),
+    }.get(settings.get("coordinate_transformation_mode", b"half_pixel"))
+    if places is not None and not settings.get("antialias") and "axes" not in settings:
+        if mode == b"linear":
+            return places
+        if mode == b"nearest" and settings.get("nearest_mode") == b"floor":
+            return np.floor(places)
+    raise Unsupported("only linear resampling, and repeating the element before, have C")
+
+
 def _as_it_is(program: Program, node: Node) -> Value:
     """Every output is given its right shape afterwards."""
     return node.inputs[0]
@@ -277,8 +319,10 @@ OPERATORS: dict[str, Operator] = {
     "Slice": _slice,
     "Split": _split,
     "Gather": _gather,
+    "Tile": _tile,
     "Concat": _concat,
     "Pad": _pad,
+    "Resize": _resize,
     "ArgMax": lambda p, n: top(p, n.inputs[0], n.attributes.get("axis", 0), 1, True)[1],
     "TopK": lambda p, n: top(
         p, n.inputs[0], n.attributes.get("axis", -1), n.constant(1).item(), n.attributes.get("largest", 1)

@@ -26,7 +26,12 @@ BUILT_IN = [
     *(("mlp", "value"), ("pinn4soh", "value"), ("resnet34", "value"), ("bi-lstm", "value")),
     *(("smartbatt-hml-full", "value"), ("cnn-bigru", "class"), ("transformer", "value"), ("cpmlp", "value")),
     *(("tiny-cnn", "vector"), ("spikesoh", "vector"), ("isolation-forest", "anomaly"), ("lof", "anomaly")),
-    *(("qad-random-features", "anomaly"), ("gru", "value")),
+    *(
+        ("qad-random-features", "anomaly"),
+        ("gru", "value"),
+        ("cae-maxpool", "anomaly"),
+        ("seq2seq-hierarchical", "anomaly"),
+    ),
 ]
 
 
