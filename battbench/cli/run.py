@@ -134,7 +134,7 @@ def _report(records: Sequence["Record"], progress: Progress) -> bool:
         for reason in dict.fromkeys(record.excluded.values()):
             cells = abridge(cell for cell, why in record.excluded.items() if why == reason)
             progress.say(f"{record.task} on {record.dataset} leaves out cells that {reason}: {cells}")
-    failures = [record for record in records if record.status not in ("ok", "skipped")]
+    failures = [record for record in records if not record.finished and record.status != "skipped"]
     for record in failures:
         if output.tracebacks_wanted() and (said := record_store.path_of(record, record_store.OUTPUT)).exists():
             progress.say(said.read_text("utf-8"))

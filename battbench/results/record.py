@@ -17,6 +17,7 @@ UNDERTRAINED = "undertrained"
 """Marks a run if, in some fold's report of its training, ``levelled_off`` is false."""
 MAIN = "main"
 """The mark of a main board, and the name of the suite that lists them. It is no caveat."""
+_DOES_NOT_FIT = "Does not fit"
 _LONGEST_SETTINGS = 80
 
 Status = Literal["ok", "failed", "timeout", "out-of-memory", "skipped"]
@@ -81,6 +82,11 @@ class Entry(BaseModel):
     @property
     def self_reported(self) -> bool:
         return SELF_REPORTED in self.model_marks
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run gave its answer. That a model is too large for a microcontroller is one."""
+        return self.status == "ok" or (self.status == "out-of-memory" and str(self.reason).startswith(_DOES_NOT_FIT))
 
     @property
     def is_baseline(self) -> bool:

@@ -132,7 +132,7 @@ class _Execution:
         machines = {slot.machine["id"]: slot.machine for slot in self._pool.slots()}
         for machine in () if self._force else machines.values():
             earlier = record_store.stored(self._progress.warn, run.board.id, replace(run, machine=machine).key)
-            if finished := [record for record in earlier if record.status == "ok"]:
+            if finished := [record for record in earlier if record.finished]:
                 self.records[run.key] = finished[-1].model_copy(update={"cached": True})
                 return True
         return False

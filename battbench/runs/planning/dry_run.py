@@ -60,4 +60,4 @@ def _state(run: Run, progress: Progress, force: bool) -> tuple[State, str | None
     if reason := run.why_skipped():
         return "skipped", reason
     earlier = () if force else record_store.stored(progress.warn, run.board.id, run.key)
-    return "finished" if any(record.status == "ok" for record in earlier) else "to-run", None
+    return "finished" if any(record.finished for record in earlier) else "to-run", None

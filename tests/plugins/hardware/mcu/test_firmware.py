@@ -103,6 +103,15 @@ def test_model_that_is_too_large_says_what_it_needs(tmp_path, monkeypatch, memor
         prepare(fitted(MODELS["mlp"], "value", tmp_path, units=256)[0])
 
 
+def test_run_of_too_large_a_model_is_no_failure_and_is_reused_until_the_part_grows(battbench, monkeypatch):
+    options = [*toy(), "--split", "ends", *models("xgboost"), "--profile", "mcu"]
+    monkeypatch.setenv("BATTBENCH_MCU_FLASH_KB", "1")
+    (first,), (again,) = battbench.json(*options), battbench.json(*options)
+    assert (first["status"], again["id"]) == ("out-of-memory", first["id"])
+    monkeypatch.setenv("BATTBENCH_MCU_FLASH_KB", "2")
+    assert [run["state"] for run in battbench.json(*options, "--dry-run")] == ["to-run"]
+
+
 def test_forest_is_refused_by_its_nodes_only_if_it_cannot_fit(tmp_path, monkeypatch):
     model, test = fitted(MODELS["random-forest"], "value", tmp_path)
     flash_kb = prepare(model).costs(test[:1])["flash_bytes"] / 1024
