@@ -211,6 +211,7 @@ def test_with_main_boards_the_page_opens_on_answers_that_lead_to_their_evidence(
     assert other.locator(".chosen tbody th").all_inner_texts() == ["auto", "ridge", "svr", "mean"]
     other.locator(".answer p a").nth(2).click()
     assert "Does not fit." in other.locator("#unranked:visible").inner_text()
+    assert "Not ranked: 1 too large;" in other.locator("main").inner_text()
     assert other.locator("#fronts h2").all_inner_texts()[-1] == "Error against instructions"
     other.close()
 

@@ -1,5 +1,6 @@
 """What the page's script gets: every figure as a number to sort and plot, and as the text to show."""
 
+from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 from typing import Any
@@ -66,11 +67,14 @@ def _ranking(ranking: Ranking) -> Json:
         {cell for row in rows for cell in row.cells},
         key=lambda cell: (_rounded(median(row.sign * row.cells[cell] for row in rows if cell in row.cells)), cell),
     )
-    failed, skipped = sum(row.failed for row in ranking.unranked), sum(not row.failed for row in ranking.unranked)
+    reasons = Counter(
+        "too large" if row.shown.finished else "failed" if row.failed else "skipped" for row in ranking.unranked
+    )
+    unranked = ", ".join(f"{count} {reason}" for reason, count in sorted(reasons.items()))
     signs = {
         "◆ is on the Pareto front.": any(True in row.pareto.values() for row in rows),
         "A fit with * ran beside others.": any(run.fit_contended for row in rows for run in row.runs),
-        f"Not ranked: {failed} failed, {skipped} skipped; the reasons are below.": ranking.unranked,
+        f"Not ranked: {unranked}; the reasons are below.": ranking.unranked,
     }
     return {
         "profile": ranking.shown.profile,
