@@ -68,7 +68,7 @@ def _ranking(ranking: Ranking) -> Json:
         key=lambda cell: (_rounded(median(row.sign * row.cells[cell] for row in rows if cell in row.cells)), cell),
     )
     reasons = Counter(
-        "too large" if row.shown.finished else "failed" if row.failed else "skipped" for row in ranking.unranked
+        "skipped" if not row.failed else "too large" if row.shown.finished else "failed" for row in ranking.unranked
     )
     unranked = ", ".join(f"{count} {reason}" for reason, count in sorted(reasons.items()))
     signs = {
