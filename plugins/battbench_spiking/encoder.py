@@ -6,7 +6,10 @@ import torch
 from torch import Tensor, nn
 
 _MEDIAN_OVER_DEVIATION = 0.6745  # of the size of normal noise
-_LEAST_THRESHOLD = 1e-6  # of a channel's range; less is single precision's noise
+_BEND_OVER_STEP = 3**0.5  # the deviations of white noise's second and first differences
+# Shares of a channel's range.
+_AUTHORS_THRESHOLDS = {"c_rate": 2e-4, "voltage_v": 2e-4, "temperature_c": 2e-3}
+_LEAST_THRESHOLD = 1e-6  # less is single precision's noise
 
 
 class DeltaEncoder(nn.Module):
@@ -28,24 +31,26 @@ class DeltaEncoder(nn.Module):
 
 
 def noise(curves: Tensor) -> Tensor:
-    """Return each channel's deviation from point to point, by the median.
+    """Return the deviation that noise gives to each channel's steps from point to point.
 
-    Padding, where no channel moves, does not count.
+    It comes from the median change between steps, in which the charge's ramp cancels. Padding, where no channel
+    moves, does not count.
     """
-    steps = curves.diff(dim=2).abs().flatten(0, 2)
-    steps = steps[steps.amax(dim=1) > 0]
-    if not len(steps):
+    bends = curves.diff(n=2, dim=2).abs().flatten(0, 2)
+    bends = bends[bends.amax(dim=1) > 0]
+    if not len(bends):
         return torch.zeros(curves.shape[-1])
-    return steps.median(dim=0).values / _MEDIAN_OVER_DEVIATION
+    return bends.median(dim=0).values / _MEDIAN_OVER_DEVIATION / _BEND_OVER_STEP
 
 
 def fit_encoder(
     curves: Tensor, columns: Sequence[str], given: Mapping[str, float | None], noise_multiple: float
 ) -> DeltaEncoder:
-    """Return an encoder with the ``given`` thresholds. Any other channel gets a multiple of its noise in ``curves``."""
+    """Return an encoder with the ``given`` thresholds. Any other channel gets the authors' threshold.
+
+    Where a multiple of the channel's noise in ``curves`` is higher, it gets that, or every point would fire.
+    """
     thresholds = (noise_multiple * noise(curves)).clamp(min=_LEAST_THRESHOLD)
     for index, name in enumerate(columns):
-        threshold = given.get(name)
-        if threshold:
-            thresholds[index] = threshold
+        thresholds[index] = given.get(name) or max(float(thresholds[index]), _AUTHORS_THRESHOLDS.get(name, 0.0))
     return DeltaEncoder(thresholds)

@@ -9,7 +9,7 @@ def relu(trial: Any) -> dict[str, Any]:
 
 def spiking(trial: Any) -> dict[str, Any]:
     return relu(trial) | {
-        "noise_multiple": trial.suggest_float("noise_multiple", 1.0, 10.0, log=True),
+        "noise_multiple": trial.suggest_float("noise_multiple", 0.1, 10.0, log=True),
         "surrogate_slope": trial.suggest_float("surrogate_slope", 0.5, 5.0, log=True),
     }
 

@@ -37,7 +37,10 @@ class SpikeSoh(NetworkEstimator):
     beta: float = 0.72
     surrogate_slope: float = 2.0
     current_threshold: float | None = None
-    """The step that fires, as a share of the channel's range; likewise the next two. None sets it from the noise."""
+    """The step that fires, as a share of the channel's range; likewise the next two.
+
+    None is the authors' value, or ``noise_multiple`` times the training cells' noise if that is higher.
+    """
     voltage_threshold: float | None = None
     temperature_threshold: float | None = None
     noise_multiple: float = 3.0

@@ -12,7 +12,7 @@ from torch import nn
 from battbench import InputError
 from battbench.core.specs import resolve
 from battbench_spiking import battbench_estimators, comparison_models
-from battbench_spiking.encoder import DeltaEncoder, noise
+from battbench_spiking.encoder import DeltaEncoder, fit_encoder, noise
 from battbench_spiking.neurons import FromRest, Neurons
 from battbench_spiking.spikesoh import SpikeSoh, SpikeSohMembrane, SpikeSohRelu
 from battbench_spiking.synapses import Conditioned, EventDriven, FirstLayer, settled
@@ -135,6 +135,13 @@ def test_noise_is_known_and_padding_does_not_lower_its_estimate():
     curves = torch.randn(8, 2, 1000, 2, generator=torch.Generator().manual_seed(0)) * torch.tensor([0.01, 0.1])
     curves[:, :, 400:] = 0
     np.testing.assert_allclose(noise(curves), [0.01 * 2**0.5, 0.1 * 2**0.5], rtol=0.05)
+
+
+def test_a_steep_clean_ramp_is_no_noise_and_gets_the_authors_threshold():
+    ramp = torch.linspace(0, 1, 100).reshape(1, 1, 100, 1)
+    encoder = fit_encoder(ramp, ["voltage_v"], {}, noise_multiple=3.0)
+    assert encoder.thresholds.tolist() == pytest.approx([2e-4])
+    assert encoder(ramp).all()
 
 
 def test_one_threshold_is_given_and_the_others_come_from_the_noise():
