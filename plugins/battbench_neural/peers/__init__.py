@@ -77,11 +77,10 @@ ESTIMATORS = [
     Estimator(
         "chronos-bolt",
         f"{__name__}.chronos_bolt:ChronosBolt",
-        view="history",
+        view="cell",
         summary="A pretrained forecaster of any series, zero-shot. Its weights come by: battbench fetch-weights",
         extra="chronos",
         targets=("vector",),
-        columns=("soh_percent", "age"),
         learns=False,
         paper="Ansari et al. 2024, Chronos, TMLR",
         marks=("pretrained",),

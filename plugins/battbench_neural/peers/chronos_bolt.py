@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import torch
 from chronos import ChronosBoltPipeline
 
-from battbench import Unsupported
+from battbench import Cell, InputError, Unsupported
 from battbench_neural.peers.weights import FILES, default_folder
 
 _MOST_STEPS = 1024
@@ -16,30 +16,38 @@ _BATCH = 256
 
 
 class ChronosBolt:
-    """A zero-shot forecaster: ``fit`` learns nothing of the labels, and only notes the horizons."""
+    """A zero-shot forecaster: ``fit`` learns nothing of the labels, and only notes the horizons.
 
-    def __init__(self, weights: str | None = None) -> None:
+    It reads up to ``context`` of a cell's latest capacities, however short the task's window is.
+    """
+
+    def __init__(self, weights: str | None = None, context: int = 512) -> None:
         self.weights = weights
+        self.context = context
 
-    def fit(
-        self, X: Any, y: np.ndarray, columns: Sequence[str] = (), auxiliary: Mapping[str, np.ndarray] | None = None
-    ) -> Self:
+    def fit(self, X: Sequence[Cell], y: np.ndarray, auxiliary: Mapping[str, np.ndarray] | None = None) -> Self:
+        if not isinstance(self.context, int) or self.context < 2:
+            raise InputError(f"context must be a whole number of capacities from 2 up, not {self.context!r}")
+        if not auxiliary or "horizons" not in auxiliary:
+            raise Unsupported("it forecasts capacity at stated horizons, as the task capacity-forecast asks")
         folder = Path(self.weights).expanduser() if self.weights else default_folder()
         if not all((folder / name).is_file() for name in FILES):
             raise Unsupported(
                 f"its weights are not in {folder}. Run: battbench fetch-weights; or name their folder with "
                 "--set model.weights=DIR"
             )
-        stated = (auxiliary or {}).get("horizons")
-        self.horizons_ = np.arange(1.0, y.shape[1] + 1) if stated is None else stated[0]
-        self.columns_ = [list(columns).index(name) for name in ("soh_percent", "age")]
+        self.horizons_ = auxiliary["horizons"][0]
         self.pipeline_ = ChronosBoltPipeline.from_pretrained(str(folder.resolve()), local_files_only=True)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Return the median forecast. The model counts in steps, and a step is the window's usual gap in age."""
-        soh, age = np.moveaxis(np.asarray(X, float)[..., self.columns_], -1, 0)
-        gap = np.median(np.diff(age), axis=1, keepdims=True)
+    def predict(self, X: Sequence[Cell]) -> np.ndarray:
+        """Return the median forecast. The model counts in steps, and a step is the cell's usual gap in age."""
+        soh = np.full((len(X), self.context), np.nan)  # the model passes over what a young cell lacks
+        gap = np.empty((len(X), 1))
+        for row, cell in enumerate(X):
+            capacities = cell.cycles["discharge_capacity_ah"].to_numpy(float)[-self.context :]
+            soh[row, -len(capacities) :] = 100 * capacities / cell.nominal_capacity_ah
+            gap[row] = np.median(np.diff(cell.ages().to_numpy()[-self.context :]))
         steps = np.minimum(self.horizons_ / np.where(gap > 0, gap, 1), _MOST_STEPS)
         length = int(np.ceil(steps.max()))
         forecasts = [self._forecast(soh[start : start + _BATCH], length) for start in range(0, len(soh), _BATCH)]

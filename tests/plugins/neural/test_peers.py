@@ -1,16 +1,21 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from chronos.chronos_bolt import ChronosBoltModelForForecasting
 from transformers import T5Config
 
-from battbench import Unsupported
+from battbench import Cell, Unsupported
 from battbench_neural.peers.batlinet import BatLiNet
 from battbench_neural.peers.chronos_bolt import ChronosBolt
 from battbench_neural.peers.pinn4soh import Pinn4Soh
 
-AGES = np.arange(0, 100, 5.0)
-HISTORY = np.array([np.column_stack([AGES, 100 - fade * AGES]) for fade in (0.01, 0.05)])
+HORIZONS = {"horizons": np.array([[0, 10, 50]])}
+
+
+def fading(fade, cycles):
+    ages = np.arange(0, cycles, 5)
+    return Cell("cell", pd.DataFrame({"cycle": ages, "discharge_capacity_ah": 2 - fade * ages}), 2.0)
 
 
 def test_batlinet_learns_from_the_differences_between_cells_alone():
@@ -34,10 +39,10 @@ def test_pinn4soh_pairs_a_row_with_the_next_of_its_cell_and_trains_its_law():
 
 def test_chronos_bolt_without_weights_says_how_to_get_them():
     with pytest.raises(Unsupported, match="battbench fetch-weights"):
-        ChronosBolt().fit(HISTORY, np.zeros((2, 3)), ["age", "soh_percent"])
+        ChronosBolt().fit([], np.zeros((0, 3)), HORIZONS)
 
 
-def test_chronos_bolt_reads_a_named_folder_and_counts_horizons_in_its_steps(tmp_path):
+def test_chronos_bolt_reads_its_context_of_cells_of_any_age_and_counts_horizons_in_its_steps(tmp_path):
     patches = {"context_length": 64, "prediction_length": 4, "input_patch_size": 4, "input_patch_stride": 4}
     sizes = {"d_model": 8, "d_ff": 8, "d_kv": 4, "num_heads": 2, "num_layers": 1, "vocab_size": 2}
     own = patches | {"quantiles": [0.1, 0.5, 0.9], "use_reg_token": True}
@@ -45,8 +50,11 @@ def test_chronos_bolt_reads_a_named_folder_and_counts_horizons_in_its_steps(tmp_
     ChronosBoltModelForForecasting(T5Config(**sizes, decoder_start_token_id=0, chronos_config=own)).save_pretrained(
         tmp_path
     )
-    horizons = {"horizons": np.array([[0, 10, 50]])}
-    model = ChronosBolt(str(tmp_path)).fit(HISTORY, np.zeros((2, 3)), ["age", "soh_percent"], horizons)
-    answers, medians = model.predict(HISTORY), model.pipeline_.predict(torch.tensor(HISTORY[..., 1]).float())[:, 1]
-    assert answers[:, :2] == pytest.approx(np.column_stack([HISTORY[:, -1, 1], medians[:, 1]]))
+    cells = [fading(2e-4, cycles=60), fading(1e-3, cycles=400)]
+    model = ChronosBolt(str(tmp_path), context=32).fit(cells, np.zeros((2, 3)), HORIZONS)
+    answers = model.predict(cells)
+    for cell, answer in zip(cells, answers, strict=True):
+        soh = 50 * torch.tensor(cell.cycles["discharge_capacity_ah"].to_numpy()[-32:]).float()
+        medians = model.pipeline_.predict(soh)[0, 1]
+        assert answer[:2] == pytest.approx([float(soh[-1]), float(medians[1])], rel=1e-5)
     assert np.isfinite(answers[:, 2]).all()
