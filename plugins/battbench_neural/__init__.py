@@ -40,6 +40,7 @@ def _autoencoder(
                 "batch_size": paper_batch_size,
                 "learning_rate": paper_learning_rate,
                 "max_gradient_norm": None,
+                "past": 0,
             },
         },
         paper=_LEE,

@@ -1,11 +1,15 @@
 """The seven autoencoders of Lee et al. (2025), Batteries 11, 288, appendix A."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any, Self
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from battbench import InputError
 from battbench_neural.layers import SameConv, one_bias_lstm
 from battbench_neural.network import Autoencoder, Problem
 
@@ -23,6 +27,25 @@ class LastCycle(nn.Module):
             return cycle
         resampled = functional.interpolate(cycle.transpose(1, 2), POINTS, mode="linear", align_corners=True)
         return resampled.transpose(1, 2)
+
+
+class Change(nn.Module):
+    """The newest cycle of a window less the median of the ``past`` cycles before it, as a window of one."""
+
+    def __init__(self, past: int) -> None:
+        super().__init__()
+        self.past = past
+
+    def forward(self, windows: Tensor) -> Tensor:
+        # Sorting by minima and maxima exports to ONNX and to C, which torch.median does not.
+        earlier = [windows[:, -1 - back] for back in range(1, self.past + 1)]
+        for end in range(self.past - 1, 0, -1):
+            for index in range(end):
+                lower = torch.minimum(earlier[index], earlier[index + 1])
+                earlier[index + 1] = torch.maximum(earlier[index], earlier[index + 1])
+                earlier[index] = lower
+        median = (earlier[(self.past - 1) // 2] + earlier[self.past // 2]) / 2
+        return (windows[:, -1] - median).unsqueeze(1)
 
 
 class Convolutions(nn.Sequential):
@@ -76,13 +99,30 @@ def _decoder(widths: list[int], factor: int = _FACTOR, kernel: int = _FACTOR) ->
 
 
 class _OfOneCycle(Autoencoder):
-    scaling: str = "min-max"
+    past: int = 5
+    """The network reads a cycle's change from the median of up to so many before it, as the other detectors do.
+
+    With 0, or where a sample is a single cycle as on Lee's boards, it reads the cycle itself, as in the paper.
+    """
+    scaling: str = ""
+    """By default a change is standardised, and a cycle itself is scaled by its range, as in the paper."""
     learning_rate: float = 1e-2
     decay: str = "cosine"
     batch_size: int = 16
 
+    def check(self) -> None:
+        super().check()
+        if not isinstance(self.past, int) or self.past < 0:
+            raise InputError(f"past must be a whole number of cycles from 0 up, not {self.past!r}")
+
+    def fit(self, X: Any, groups: Any = None, columns: Sequence[str] | None = None) -> Self:
+        if not self.scaling:
+            self.scaling = "standard" if self.past and X.shape[1] > 1 else "min-max"
+        return super().fit(X, groups, columns)
+
     def front(self, shape: tuple[int, ...]) -> nn.Module:
-        return LastCycle()
+        past = min(self.past, shape[0] - 1)
+        return nn.Sequential(Change(past), LastCycle()) if past else LastCycle()
 
 
 class CaeAvgPool(_OfOneCycle):

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import battbench_neural
 from battbench.cells import open_sources
 from battbench.core.specs import resolve
 from battbench_datasets import nasa
+from battbench_neural.autoencoders import Change
 from battbench_tasks.single_cycle.life import one_early_cycle
 
 DETECTORS = {model.name: model for model in battbench_neural.battbench_detectors()}
@@ -48,9 +50,26 @@ def test_autoencoder_on_real_cycles_learns_and_scores_overheated_ones_higher(cel
     assert model.anomaly_score(unseen[5:6]) == pytest.approx(scores[5], rel=1e-3)
 
 
-def test_window_of_short_curves_is_scored_by_its_newest_cycle():
+@pytest.mark.parametrize("past", [1, 4, 5])
+def test_change_is_the_newest_cycle_less_the_median_of_its_past(past):
+    windows = np.random.default_rng(0).normal(size=(8, 7, 50, 2))
+    expected = windows[:, -1] - np.median(windows[:, -1 - past : -1], axis=1)
+    assert Change(past)(torch.tensor(windows))[:, 0].numpy() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("cae-avgpool", (50, 2)), ("cae-statistical", (8,))])
+def test_a_small_step_stands_out_however_much_the_cells_differ(name, shape):
+    random = np.random.default_rng(0)
+    windows = random.normal(size=(64, 1, *shape)) + random.normal(scale=0.001, size=(64, 6, *shape))
+    model = quick(DETECTORS[name], max_steps=2).fit(windows)
+    stepped = windows.copy()
+    stepped[:, -1] += 0.02
+    assert model.anomaly_score(stepped).min() > model.anomaly_score(windows).max()
+
+
+def test_without_a_past_a_window_of_short_curves_is_scored_by_its_newest_cycle():
     windows = np.random.default_rng(0).normal(size=(8, 3, 50, 2))
-    model = quick(DETECTORS["cae-avgpool"], max_steps=2).fit(windows)
+    model = quick(DETECTORS["cae-avgpool"], max_steps=2, past=0).fit(windows)
     other_past = np.concatenate([9 * windows[:, :2], windows[:, 2:]], axis=1)
     assert np.array_equal(model.anomaly_score(other_past), model.anomaly_score(windows))
     assert (model.anomaly_score(other_past[:, ::-1]) > model.anomaly_score(windows)).all()
