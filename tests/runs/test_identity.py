@@ -105,6 +105,16 @@ def test_no_built_in_depends_on_a_module_that_registers_its_neighbours():
             assert [module for module, file in code.files.items() if read_source(file).registers] == []
 
 
+def test_an_installed_built_in_plugin_is_followed_into_its_sister_packages(tmp_path, monkeypatch):
+    site = tmp_path / "site-packages"
+    site.mkdir()
+    (site / "battbench_one.py").write_text("import battbench_other\n")
+    (site / "battbench_other.py").write_text("RATE = 1\n")
+    monkeypatch.syspath_prepend(site)
+    origin = Origin("one", "battbench_one")
+    assert set(trace(origin, "battbench_one:build").files) == {"battbench_one", "battbench_other"}
+
+
 def test_a_new_version_of_the_harness_makes_another_run_on_the_same_board(monkeypatch):
     before = planned(TOY | {"models": ["ridge"]}, TOYS)
     key = before.key

@@ -137,8 +137,11 @@ def _digests(file: Path, source: Source) -> list[str]:
 
 
 def _is_library(origin: Origin, module: str, file: Path) -> bool:
-    """Return whether a module is installed, and of another package than the plugin's."""
-    if module.partition(".")[0] == origin.module.partition(".")[0]:
+    """Return whether a module is installed, and of another package than the plugin's.
+
+    The built-in plugins' packages never are, so that a wheel gives the fingerprints of a clone.
+    """
+    if module.partition(".")[0] == origin.module.partition(".")[0] or module.startswith("battbench_"):
         return False
     return "site-packages" in file.parts or "dist-packages" in file.parts
 
