@@ -23,8 +23,10 @@ def explain(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also put the tables and plots here.")] = None,
     samples: Annotated[int, typer.Option(metavar="N", help="Explain at most N test samples.")] = 100,
     seconds: Annotated[float, typer.Option(help="Time for the SHAP values; fewer samples if it runs out.")] = 30,
-    timeout: Annotated[float | None, typer.Option(help="Seconds allowed for fitting the model again.")] = None,
-    memory_mb: Annotated[int | None, typer.Option(help="Memory allowed for the model.")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(help="Seconds for fitting again. Default: five times the run's, and at least 600.")
+    ] = None,
+    memory_mb: Annotated[int | None, typer.Option(help="Memory allowed for the model. Default: 80% of all.")] = None,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:

@@ -1,4 +1,7 @@
-"""What a charging policy sees and what it may do."""
+"""What a charging policy sees and what it may do.
+
+Actions 0 to 5 set the currents of ``C_RATES``. Actions 6 to 11 do the same, and cool.
+"""
 
 from typing import NamedTuple
 
@@ -20,6 +23,7 @@ class Observation(NamedTuple):
 
     soh_percent: np.ndarray
     remaining_life_cycles: np.ndarray
+    """In full cycles at 25 °C and C/2. Like the SOH, it is the true value and no estimate."""
     temperature_c: np.ndarray
     soc: np.ndarray
     hour: np.ndarray

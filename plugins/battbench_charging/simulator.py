@@ -23,7 +23,7 @@ _COLDEST_COOLANT_C = 15.0
 _CHILLER_W = 0.35  # a cell's share: 10 K at 0.11 W/K, through a heat pump that moves about 3 J for 1
 _STANDARD_RATE_PER_KWH = 0.30
 _STEPS_S = (180.0, 240.0, 360.0, 480.0, 540.0, 600.0, 600.0, 600.0)  # an hour, finest while the cell warms
-_SOH_OVER_LIFE_PERCENT = 20.0
+_SOH_OVER_LIFE_PERCENT = 20.0  # SOH lost is the share of life used times this, so wear counts alike at every age
 
 # The reward. The paper gives the first two terms and no weights. A day's wear comes to about 1, its bill to 0.4.
 _PER_SOH_PERCENT = 100.0

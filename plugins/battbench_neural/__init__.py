@@ -26,6 +26,11 @@ def _autoencoder(
     quick_steps: int = 60,
     view: Literal["history", "curves"] = "curves",
 ) -> Detector:
+    """Describe one of Lee's autoencoders.
+
+    At ``paper`` the LSTMs take the convolutional models' learning rate, and all three the batch size that the paper
+    reports for the simple one.
+    """
     return Detector(
         name,
         f"battbench_neural.autoencoders:{build}",

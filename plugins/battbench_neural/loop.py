@@ -1,6 +1,9 @@
 """The training loop: Adam on shuffled batches, watched on validation rows, ending on the best weights seen.
 
 This module is part of the network base, a library that is shared between plugins through ``network``.
+
+The loop is plain torch. It draws each batch from a lazy view with one read, caps steps inside an epoch, and keeps the
+scaling inside the module, and each of these would replace a part of skorch.
 """
 
 import copy

@@ -43,7 +43,19 @@ class Problem:
 @dataclass_transform(kw_only_default=True, eq_default=False)
 @dataclass(kw_only=True, eq=False)
 class Network(Training, ABC):
-    """What estimators and autoencoders share. A subclass's annotated attributes are parameters, as in a dataclass."""
+    """What estimators and autoencoders share. A subclass's annotated attributes are parameters, as in a dataclass.
+
+    battbench supplies ``random_state``, ``device`` and ``split_by``. The seed fixes the validation cells, the weights,
+    the batches and dropout.
+
+    A fitted model has these attributes:
+
+    - ``network_`` is one module from raw single-precision inputs to the answers, scaling included.
+    - ``module_`` is the module that ``architecture`` returned.
+    - ``validating_`` marks the training rows that validated.
+    - ``training_report_`` has the losses and the learning rate by epoch, the best epoch, the steps, the validation
+      cells, the columns and the count of parameters. It goes to the record, and its curves to MLflow.
+    """
 
     scaling: str = "standard"
     device: str = "cpu"
@@ -135,7 +147,9 @@ class NetworkEstimator(Network):
 
     target: str = "value"
     loss: str = "mse"
+    """``mse``, ``mae`` or ``huber``, on standardised labels. Classes use cross-entropy."""
     log_target: bool = False
+    """Whether to learn log(1 + y)."""
     class_balance: float = 1.0
     """A class weighs its count to the power of minus this: 1 evens the classes out, 0 weighs every row alike."""
     auxiliary_weight: float = 0.0

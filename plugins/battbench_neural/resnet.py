@@ -1,4 +1,11 @@
-"""The one-dimensional ResNet-34 of Lee et al. (2025), Batteries 11, 288, section 2.5."""
+"""The one-dimensional ResNet-34 of Lee et al. (2025), Batteries 11, 288, section 2.5.
+
+The stages are those of the paper's text, where the authors' code has the usual 3, 4, 6 and 3 blocks. A block is two
+convolutions of width 3, as in that code.
+
+The settings of ``standard`` were chosen by three-fold validation within the 99 training cells of the split ``lee``,
+with scikit-learn's shuffled ``GroupKFold`` and seed 0.
+"""
 
 from torch import Tensor, nn
 

@@ -25,22 +25,38 @@ _MOST_QUBITS = 10  # the noisy path keeps three matrices of 4**qubits entries fo
 class CircuitFeatures(Embedding):
     """The expectation values of Z, X and Y on every qubit of the trained circuit.
 
-    Training is exact; ``quantum_device``, ``shots`` and ``noise`` apply after it.
+    Training is exact; ``quantum_device``, ``shots`` and ``noise`` apply after it, also to the training rows that the
+    forest or the local outlier factor is fitted to.
     """
 
     qubits: int = 8
+    """From 2 to 10."""
     layers: int = 8
     entangle: bool = True
+    """Whether a layer has its CNOTs and CRXs."""
     trash_qubits: int | None = None
     """The number of qubits that training drives to 0, or None for half of them."""
     steps: int = 500
+    """The steps of Adam. 0 leaves the circuit untrained."""
     batch_size: int = 64
     learning_rate: float = 0.1
+    """The rate at the first step. It was chosen by training loss on ``fleet``."""
     quantum_device: str | None = None
     """A PennyLane device, or None for the fast path. A parameter named ``device`` would get the profile's."""
     compress: bool = True
+    """Whether a named device runs the compressed ansatz."""
     shots: int | None = None
+    """The outcomes for each expectation value, or None for exact values.
+
+    The fast path samples each value on its own. A device may share shots among measurements that commute, which gives
+    each value the same distribution but correlates their errors. A device repeats only if it takes a seed.
+    """
     noise: float = 0.0
+    """The chance of an X, Y or Z error on each qubit after each layer.
+
+    On the fast path it takes the model to 25 MB. A named device must simulate channels, as ``default.mixed`` does at
+    seconds for each row.
+    """
 
     def _fit_embedding(self, values: np.ndarray) -> dict[str, Any]:
         self._check()
@@ -89,7 +105,10 @@ class CircuitFeatures(Embedding):
         return PureCircuit(unitary(self.layout_, self.weights_))
 
     def _compression(self) -> dict[str, int]:
-        """Return the circuit's counts of gates and its depth, before and after compression."""
+        """Return the circuit's counts of gates and its depth, before and after compression.
+
+        They count the ansatz without encoding or noise. The separable one shrinks from 72 gates to 8.
+        """
         before = circuit.ansatz(self.layout_, self.weights_)
         after = circuit.compress(before) if self.compress else before
         counts = {}

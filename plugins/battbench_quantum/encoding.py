@@ -12,6 +12,8 @@ class AngleEncoder:
     """A map from features to angles that puts the training median on the equator of the Bloch sphere.
 
     An arctangent bounds the turn, so that no outlier wraps round to the median.
+
+    Features that share a gate are summed, so none is dropped, though opposite changes can cancel.
     """
 
     def __init__(self, training: np.ndarray, qubits: int) -> None:

@@ -10,7 +10,10 @@ _PRIOR_ROWS = 4  # with so many rows beyond the first, validation and equal weig
 
 
 class Adaptation:
-    """A weighted mean of the source's answers, shifted to the level of the new cells, and of a blend of those alone."""
+    """A weighted mean of the source's answers, shifted to the level of the new cells, and of a blend of those alone.
+
+    Holding out the new cells in turn sets the weights, which the training report has.
+    """
 
     def __init__(self, source: Blend, examples: Examples, effort: Effort) -> None:
         self.source = source

@@ -25,7 +25,10 @@ _MOST_DOUBT = 1.5
 
 
 class Auto(Regressor):
-    """One recipe for any regression task. Its forests share ``n_estimators`` trees."""
+    """One recipe for any regression task. Its forests share ``n_estimators`` trees.
+
+    ``log_target`` overrides the choice of learning the target's logarithm, and ``random_state`` seeds the forests.
+    """
 
     def __init__(
         self, n_estimators: int = 200, log_target: bool | None = None, random_state: int | None = None

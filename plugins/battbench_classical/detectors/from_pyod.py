@@ -1,4 +1,7 @@
-"""Three detectors of PyOD (Zhao et al. 2019)."""
+"""Three detectors of PyOD (Zhao et al. 2019).
+
+They are ECOD (Li et al. 2022), the distance to a near neighbour, and PCA (Shyu et al. 2003) without constant features.
+"""
 
 from typing import Any, Self
 

@@ -30,6 +30,8 @@ class RefittedIsolationForest:
     """An isolation forest that is fitted twice, the second time with the contamination found in its first scores.
 
     Contamination sets where the score crosses zero, the forest's own threshold. It does not change the ranking.
+
+    The numbers of trees and of the mixture's ``components`` are our choice. The training report has the estimate.
     """
 
     def __init__(self, n_estimators: int = 100, components: int = 3, random_state: int | None = None) -> None:

@@ -1,4 +1,7 @@
-"""CPMLP of Tan et al. (2025), BatteryLife, with its sizes for lithium-ion cells, on the channels that a view has."""
+"""CPMLP of Tan et al. (2025), BatteryLife, with its sizes for lithium-ion cells, on the channels that a view has.
+
+The budget ``standard`` raises the learning rate to 0.0002. At 0.001 the network learns nothing.
+"""
 
 import math
 

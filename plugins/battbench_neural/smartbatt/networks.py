@@ -1,4 +1,10 @@
-"""The networks of Tables 2 to 4 and 6 of Bandla et al. (SmartBatt-HML), each a choice of three blocks."""
+"""The networks of Tables 2 to 4 and 6 of Bandla et al. (SmartBatt-HML), each a choice of three blocks.
+
+The paper gives kernels of 5, 3 and 1 with max pooling, 128 units a direction, additive attention, a dropout of 0.3,
+Adam, a patience of 20 and class weights. Ours are the 64 filters, pooling by 2, dropout on the context vector, batches
+of 64, clipped gradients, and robust scaling, since MATR has spikes. The paper gives no learning rate or number of
+epochs, so the budget ``paper`` takes the trainer's defaults.
+"""
 
 from typing import Any, ClassVar
 

@@ -1,6 +1,19 @@
-"""The injected faults and their sizes. docs/background/anomaly.md gives the source of each size.
+"""The injected faults and their sizes.
 
 The sizes were fixed before any real cell was scored. Changing one changes the task: raise its version.
+
+The moderate sizes have these sources:
+
+- 5% of capacity is the abnormal drop of Mutua and de Fréin 2025, section 4.
+- 5 K is about the +20% scenario of their Table 6, at 24 °C.
+- 100 Ω is the weakest short that comparing relaxation rates detects, by Atomfair's battery primer, which is not
+  peer-reviewed: https://atomfair.com/battery-primer/article.php?id=G47-832
+- 10 mΩ is our choice, about a fifth of a new ``fleet`` cell's 45 mΩ.
+- 20 mV is our choice, the shift of the voltage by that step at 1C.
+- 10% of the discharge is our choice, six minutes at 1C.
+
+A severe fault is double a moderate one. A mild one is a fifth of it, which on ``fleet`` is three or more times the
+scatter between cycles: 0.16% of capacity, 0.8 mV and 0.3 K.
 """
 
 from collections.abc import Callable
@@ -25,14 +38,17 @@ class Fault:
 
 
 def capacity_loss(log: Log, percent: float, rng: np.random.Generator) -> Log:
+    """Let the charge and the discharge pass through the same voltages in less time."""
     return replay(log, capacity_share=1 - percent / 100)
 
 
 def resistance_step(log: Log, milliohm: float, rng: np.random.Generator) -> Log:
+    """Add resistance, which gives more overpotential and heat, a longer voltage hold and an earlier cut-off."""
     return replay(log, added_ohm=milliohm / 1000 * _REFERENCE_AH / log.nominal_capacity_ah)
 
 
 def soft_short(log: Log, ohm: float, rng: np.random.Generator) -> Log:
+    """Add a leak, which gives more charge in and less out, a higher current in the hold, and steady heat."""
     return replay(log, leak_siemens=log.nominal_capacity_ah / _REFERENCE_AH / ohm)
 
 
@@ -62,7 +78,6 @@ def sensor_dropout(log: Log, percent: float, rng: np.random.Generator) -> Log:
     return replace(log, voltage_v=voltage_v)
 
 
-# A severe fault is double a moderate one. A mild one is a fifth of it, a few times the simulated fleet's own scatter.
 FAULTS = {
     "capacity_loss": Fault(capacity_loss, (1.0, 5.0, 10.0)),
     "resistance_step": Fault(resistance_step, (2.0, 10.0, 20.0)),

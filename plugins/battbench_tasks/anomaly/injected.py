@@ -48,7 +48,15 @@ def with_faults(
     cycles: int,
     charge_only: bool = False,
 ) -> Samples:
-    """Make the cell's clean samples for training, and its draws with injected faults for testing."""
+    """Make the cell's clean samples for training, and its draws with injected faults for testing.
+
+    A draw is a copy of the cell's cycles with a fault in the share ``rate`` of them. Draws repeat until the cell has
+    ``positives`` faults, so they add faults but no normal cycles. The cell's id and ``seed`` fix them, and a model's
+    seed does not.
+
+    A sample has ``past`` earlier cycles, and curves of ``points`` points. ``cycles`` keeps only the first so many, or
+    all for 0. With ``charge_only``, the same faults go into the charge.
+    """
     _check(rate=rate, positives=positives, seed=seed, past=past, points=points, cycles=cycles)
     nominal_ah = cell.nominal_capacity_ah
     readings = _readings(cell, cycles, charge_only)
@@ -144,7 +152,8 @@ def as_measured(
 def natural_dips(capacity_ah: np.ndarray, nominal_capacity_ah: float) -> np.ndarray:
     """Mark the cycles far under those around them. Nobody knows whether they are faults, so they count as neither.
 
-    This looks ahead, but only to choose what is scored.
+    This looks ahead, but only to choose what is scored. It marks 107 cycles of the four CALCE cells, and none of the
+    four classic NASA cells.
     """
     usual_ah = pd.Series(capacity_ah).rolling(_DIP_CYCLES, center=True, min_periods=1).median().to_numpy()
     return usual_ah - capacity_ah > _DIP_SHARE * nominal_capacity_ah

@@ -20,7 +20,17 @@ _LABELS = ("change", "drop")
 def spikes(
     cell: Cell, *, label: str, spike: float, percentile: float, mad_factor: float, train_cycles: int, test_cycles: int
 ) -> Samples:
-    """Make the cell's samples for training, followed by those for testing. A count of 0 stands for all cycles."""
+    """Make the cell's samples for training, followed by those for testing. A count of 0 stands for all cycles.
+
+    A cycle is positive if its SOH falls by more than ``spike``, a share of the first capacity. That is the paper's
+    wording, and ``label="drop"``. With ``label="change"``, a rise counts too.
+
+    The paper's rule flags a cycle whose score is over the ``percentile`` of the test cell's scores, and whose change in
+    SOH is over ``mad_factor`` times the mean MAD. A change between half that limit and the limit, on a cycle with an
+    above-average range of temperature, is a normal spike.
+
+    The paper's CALCE run has 50 ``train_cycles`` and 28 ``test_cycles``.
+    """
     _check(label, spike, percentile)
     if min(mad_factor, train_cycles, test_cycles) < 0:
         raise InputError("mad_factor, train_cycles and test_cycles must be 0 or more")
@@ -106,7 +116,11 @@ def _by_cycle(cell: Cell) -> pd.DataFrame:
 
 
 def _features(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the features of equation 21, without the temperature range where there is no temperature."""
+    """Return the features of equation 21, without the temperature range where there is no temperature.
+
+    They are the change in SOH, the discharge's temperature range and mean voltage, the MAD of SOH over five centred
+    cycles, and the slope and curvature of a fifth-degree polynomial over the whole life.
+    """
     cycle = table.index.to_numpy(float)
     soh = table["soh"]
     trend = np.polynomial.Polynomial.fit(cycle, soh, _DEGREE)

@@ -62,7 +62,13 @@ class Described:
         return Window(self.summary.to_numpy(), rows, list(self.summary.columns))
 
     def features(self, rows: np.ndarray, nominal_capacity_ah: float) -> pd.DataFrame:
-        """Compare the last cycle of each window with the median of the others, in units that suit any cell."""
+        """Compare the last cycle of each window with the median of the others, in units that suit any cell.
+
+        The lost charge is the charge in less the charge out. Mean voltages are weighted by the charge passed. The
+        resistance is the voltage step from the end of the charge to the start of the discharge, scaled to 1C. The shape
+        is the largest departure of the curve between 5% and 90% depth, less any even shift. The heating is the rise in
+        temperature over the step.
+        """
         now = rows[:, -1]
         past = rows[:, :-1]
 

@@ -1,4 +1,8 @@
-"""A sample is a run of charges that ends at cycle c. Its labels are the next SOH values measured after c."""
+"""A sample is a run of charges that ends at cycle c. Its labels are the next SOH values measured after c.
+
+A window passes over cycles without a charge, and a horizon over cycles without a whole discharge. ``every`` keeps each
+n-th window, whose charges still follow one another.
+"""
 
 import numpy as np
 import pandas as pd

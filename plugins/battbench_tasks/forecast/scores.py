@@ -1,4 +1,8 @@
-"""The five metrics of Arbaoui et al. (equations 4 to 8), over all samples and at each ambient temperature."""
+"""The five metrics of Arbaoui et al. (equations 4 to 8), over all samples and at each ambient temperature.
+
+``error_mean`` and ``error_std`` are the bias and the spread of prediction less truth. A name such as ``mae_at_24c``
+covers the cells at one temperature.
+"""
 
 import numpy as np
 

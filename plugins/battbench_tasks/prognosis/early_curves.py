@@ -18,7 +18,8 @@ _COLUMNS = ["log_dq_variance", "log_dq_minimum", "log_dq_mean"]
 def curve_changes(cell: Cell, memory: Memory) -> pd.DataFrame:
     """Return the statistics of Q(V) at cycle 100 less cycle 10, by cycle.
 
-    Until cycle 100 the latest curve stands in for that one. Until there is a curve after cycle 10 they are NaN.
+    Until cycle 100 the latest curve stands in for that one. Until there is a curve after cycle 10 they are NaN, so
+    a board fills in the training median and the monitor gives no estimate.
     """
     numbers = cell.cycles["cycle"]
     early = numbers[numbers <= _LAST_CYCLE]

@@ -1,4 +1,8 @@
-"""The samples of ``rul`` and ``health-class``. Each offers the other's label as ``auxiliary``."""
+"""The samples of ``rul`` and ``health-class``. Each offers the other's label as ``auxiliary``.
+
+``every`` keeps each n-th cycle, so that a window spans ``window`` times ``every`` cycles. Labels and capacity signals
+still come from all cycles. Early in life, a window repeats its first row.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

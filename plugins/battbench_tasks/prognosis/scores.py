@@ -14,6 +14,7 @@ def remaining_life(predictions: Predictions) -> dict[str, float]:
     """Return the regression metrics, and alpha-lambda accuracy.
 
     That is the share of cells whose estimate is within alpha of the truth at lambda of their life.
+    ``alpha_accuracy`` is that share over all samples, and ``mape_all`` counts a life's last cycles too.
     """
     metrics = regression_metrics(predictions)
     true = predictions.y_true

@@ -71,6 +71,12 @@ def with_trends(table: pd.DataFrame, window: int) -> pd.DataFrame:
 
 
 def _capacity_signals(cell: Cell, memory: Memory) -> pd.DataFrame:
+    """Return the SOH in % of nominal, and the four signals that follow from it.
+
+    ``margin_percent`` and ``lost_percent`` are how far the median SOH of the last five cycles is above the end of life,
+    and below its own highest. ``fade_percent_per_cycle`` is the fall of that median, by least squares over the last 20
+    cycles.
+    """
     new = filled(memory, "soh", health_percent(cell).to_frame("soh"))
     soh = after_past(memory, "recent_soh", new, remember=_MEDIAN_CYCLES + _FADE_CYCLES)["soh"]
     level = soh.rolling(_MEDIAN_CYCLES, min_periods=1).median().dropna()

@@ -1,4 +1,7 @@
-"""What a detector sees of a cycle: one charge and one discharge, each on its own clock."""
+"""What a detector sees of a cycle: one charge and one discharge, each on its own clock.
+
+In Harbin's files the clock and the number of readings can give the label away, so the task has no ``cell`` view.
+"""
 
 from dataclasses import replace
 

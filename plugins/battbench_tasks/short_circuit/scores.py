@@ -2,6 +2,9 @@
 
 Each fold has its own fitted detector, and the scores of two need not compare. So every figure is found within a fold,
 and the folds are averaged by their number of samples.
+
+One cycle has no area under a curve, so each bears the ``roc_auc`` within its pair of rates, and the paired test counts
+each pair once.
 """
 
 from collections import defaultdict

@@ -1,6 +1,9 @@
 """The eight channels of a cycle in Lee et al. (2025), Batteries 11, 288, or those of them that a cell can give.
 
 A cycle's channels use nothing of a later cycle.
+
+The paper's voltage, current and temperature keep their names. Its QC and QD are ``charged_ah`` and ``discharged_ah``,
+and its IR is ``internal_resistance_ohm``.
 """
 
 from dataclasses import dataclass

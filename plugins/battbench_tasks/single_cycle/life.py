@@ -84,7 +84,12 @@ def _cut(cell: Cell, cycle: int) -> Cell:
 
 
 def _features(cell: Cell, channels: Channels) -> pd.DataFrame:
-    """Return the 14 features of the authors' published code by cycle. One that the cell lacks is NaN or absent."""
+    """Return the 14 features of the authors' published code by cycle. One that the cell lacks is NaN or absent.
+
+    They are the resistance, both capacities, the charge time, the mean, least and greatest of the temperature and of
+    dQ/dV, and the mean and greatest current of the charge and of the discharge. Without a log of the current, the set
+    points of the charging policy stand in for the charge's two, and the discharge's are absent.
+    """
     table = cell.cycles.set_index("cycle").reindex(channels.cycle, columns=list(SUMMARIES)).astype(float)
     if table[RESISTANCE].isna().all() and RESISTANCE in channels.columns:
         table[RESISTANCE] = _channel(channels, RESISTANCE)[:, 0]

@@ -4,6 +4,9 @@
 
 This is the Arrhenius law to first order about T0. The paper gives no law for voltage; here the mean discharge voltage
 falls in proportion to the health lost.
+
+Of NASA's cells, B0005-7, 18, 25 and 29-32 (24 and 43 °C) give a gamma of 0.014 per °C, with a 95% interval of -0.010 to
+0.037. Adding B0046-48 and 50 (4 °C) gives -0.023, with -0.054 to 0.007.
 """
 
 from collections.abc import Iterable
@@ -100,7 +103,11 @@ def fit_law(
     gamma_per_c: float | None = None,
     voltage_per_soh: float | None = None,
 ) -> tuple[AgeingLaw, tuple[float, float] | None]:
-    """Fit the constants that are not given. Return the law, and a 95% interval over cells for a fitted gamma."""
+    """Fit the constants that are not given. Return the law, and a 95% interval over cells for a fitted gamma.
+
+    gamma is the slope of the cells' log rates against ambient temperature, and k0 is that line's rate at the reference.
+    The voltage per SOH is the median over cells of the slope of relative mean discharge voltage against SOH.
+    """
     if not fades.cells:
         reasons = ", ".join(dict.fromkeys(fades.left_out.values()))
         raise InputError(
