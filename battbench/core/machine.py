@@ -1,4 +1,7 @@
-"""The hardware that this process runs on."""
+"""The hardware that this process runs on.
+
+A single-board computer is recognised by the name in its device tree or /proc/cpuinfo, if ``_BOARDS`` matches that.
+"""
 
 import os
 import platform

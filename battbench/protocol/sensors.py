@@ -24,7 +24,9 @@ class Sensors:
     """
 
     sides: str = "test"
+    """``"both"`` degrades the training cells too."""
     seed: int = 0
+    """With a cell's id, it fixes every draw. A model's seed does not."""
     step_s: float = 0.0
     noise_mv: float = 0.0
     offset_mv: float = 0.0
@@ -51,14 +53,17 @@ class Sensors:
 
 PRESETS = {
     "field": Sensors(
-        # Measured in the logs of two electric cars (Nie et al. 2025, Energy 323, 135754).
+        # Measured in the logs of two electric cars (Nie et al. 2025, Energy 323, 135754). They log 0.1 A in a pack of
+        # the order of 100 Ah, and one scatters by about 0.6 mV and 0.13 A during steady charging.
         step_s=30.0,
         noise_mv=1.0,
         resolution_mv=1.0,
         noise_c_rate=0.001,
         resolution_c_rate=0.001,
         resolution_k=1.0,
-        # From the data sheet of Texas Instruments' monitor BQ769142, with a shunt of 10 mV at 1C.
+        # From the data sheet of Texas Instruments' monitor BQ769142 (SLUSE91, sections 7.3 and 7.15): its accuracy for
+        # a cell's voltage from 0 to 60 °C, its coulomb counter's largest gain over the typical one, and that counter's
+        # offset of 7.6 µV before calibration, on a shunt that we take to drop 10 mV at 1C.
         offset_mv=10.0,
         current_gain_percent=0.7,
         offset_c_rate=0.0008,

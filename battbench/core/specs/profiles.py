@@ -39,6 +39,9 @@ class Fitted:
 class HardwareProfile(Description):
     """How a fitted model is run while it is scored and measured.
 
+    Its functions run in the model's worker, which may be forked from a process that has imported their libraries. So
+    open a device inside them, and never on import.
+
     Examples
     --------
     >>> from battbench import HardwareProfile
@@ -48,7 +51,9 @@ class HardwareProfile(Description):
     prepare: Late | None = None
     """Takes ``Fitted`` and returns the function to call on a batch, or raises ``Unsupported``.
 
-    If that function has a method ``costs``, it is called once with a batch of one, and gives metrics by name.
+    A new function is scored again, and ``largest_row_difference`` compares it with the fitted model. If that function
+    has a method ``costs``, it is called once with a batch of one, and gives metrics by name. For a model that is too
+    large for the hardware, raise ``DoesNotFit``.
     """
     _: KW_ONLY
     unavailable: Late | None = None
@@ -58,15 +63,24 @@ class HardwareProfile(Description):
     device: str = "cpu"
     """Where the model is fitted; given to a builder that names ``device``. Profiles of one device share a fit."""
     choose_device: Late | None = None
-    """Takes a model's description and returns what its builder gets instead, or raises ``Unsupported``."""
+    """Takes a model's description and returns what its builder gets instead, or raises ``Unsupported``.
+
+    To have an NVIDIA GPU's energy read, it sets the environment variable ``BATTBENCH_METERED_GPU`` to the GPU's number.
+    """
     threads: int | None = None
     """Limit on BLAS and OpenMP threads; None leaves every core in use."""
     pinned: bool = False
     """Holds the process to as many cores as ``threads`` while it is measured, where the system allows."""
     variables: Sequence[str] = ()
-    """The environment variables that hold its settings. A record keeps their values, and a refit uses those."""
+    """The environment variables that hold its settings. A record keeps their values, so list no secret.
+
+    The values are part of a run's key, and a refit uses them.
+    """
     counters: Mapping[str, Late] = field(default_factory=dict)
-    """By library: takes ``Fitted`` and a batch, and returns metrics by name. Called if that library is loaded."""
+    """By library: takes ``Fitted`` and a batch, and returns metrics by name. Called if that library is loaded.
+
+    ``{"torch": "battbench_hardware.counts:count_operations"}`` gives the operation counts of the built-in profiles.
+    """
     marks: Sequence[str] = ()
     """Caveats shown with every figure, such as ``"emulated"``."""
     counted_on: str | None = None

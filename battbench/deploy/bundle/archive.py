@@ -1,4 +1,17 @@
-"""The bundle as a file: a zip of a manifest, ONNX graphs and NumPy arrays, with a checksum for each."""
+"""The bundle as a file: a zip of a manifest, ONNX graphs and NumPy arrays, with a checksum for each.
+
+A bundle that is damaged, cut short or of a newer format is refused. Format 1 has these members:
+
+- ``manifest.json``: the format, the run's record, each model's cells and parameters, and the data set's citation and
+  terms.
+- ``SHA256SUMS``: a checksum for every other member. They show damage, but are not a signature.
+- ``service/``: ``model.onnx``, and in ``low.npy`` and ``high.npy`` each column's range in training.
+- ``fold-N/``: ``model.onnx``, the labels, the exporter's answers, and the test inputs. Those are ``values[rows]``, so
+  that overlapping windows hold a cycle once.
+
+For a model with a calibrated range, each folder also holds its errors on held-out cells. Each graph takes a batch of
+the raw view, with the columns in ``run.provenance.columns``, and its first output is the answer.
+"""
 
 import hashlib
 import io

@@ -1,4 +1,9 @@
-"""A bundle on a device: each fold's graph answers its held-out samples, and the first is timed."""
+"""A bundle on a device: each fold's graph answers its held-out samples, and the first is timed.
+
+A detector's threshold belongs to its model, so it comes from the training scores in the bundle. The record has no
+``pooled_`` scores. Its ``provenance.bundle`` names the exported run and the machine that fitted it, and has the largest
+difference from that machine's answers.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,6 +1,8 @@
 """A pack's capacity from its charges: the ampere-hours that went in, over the rise in its own state of charge.
 
-docs/monitor.md says what this rests on, and gives the sources of the numbers.
+The method is that of Deng et al. (2023, Applied Energy 339, 120954), and docs/monitor.md says what it rests on.
+``charge_based_capacity_ah`` is a cycle's ``charged_ah`` over its ``soc_rise_points``, without any gaps, and
+``charge_based_soh_percent`` is its share of the nominal capacity. Each has a ``_range``.
 """
 
 from collections.abc import Iterator
@@ -22,7 +24,8 @@ CHARGED = "charged_ah"
 RISE = "soc_rise_points"
 BOUNDS = "_range"
 CAPACITY_FIELDS = (CAPACITY, CAPACITY + BOUNDS, CHARGE_SOH, CHARGE_SOH + BOUNDS, CHARGED, RISE)
-LEAST_RISE_POINTS = 37.0
+LEAST_RISE_POINTS = 37.0  # as in Texas Instruments' Impedance Track gauges
+# The two errors that the range allows for are after GB/T 38661.
 SOC_ERROR_POINTS = 5.0
 _CURRENT_ERROR_SHARE = 0.02
 _SHORTEST_CHARGE_S = 300.0  # braking charges for less

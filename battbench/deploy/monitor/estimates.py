@@ -1,4 +1,8 @@
-"""Asking a fitted model about new cycles, through its task's own feature code."""
+"""Asking a fitted model about new cycles, through its task's own feature code.
+
+An input is out of range if it lies beyond the training range by more than half that range's width, and by more than 5%
+of its size. A model whose board took ``every`` fifth cycle for its windows answers every fifth cycle.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

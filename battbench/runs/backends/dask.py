@@ -1,4 +1,9 @@
-"""Slots on a Dask cluster: one for each worker. Workers are sent what they lack and need no shared disk."""
+"""Slots on a Dask cluster: one for each worker. Workers are sent what they lack and need no shared disk.
+
+A worker whose battbench, libraries or plugins differ stops the command before it is given a run. Each record names the
+machine that measured it, and a finished run is reused if any current worker is such a machine. A filter is fitted once
+on each worker that needs it. With no worker left, the command waits ten minutes for one.
+"""
 
 import logging
 from collections import Counter

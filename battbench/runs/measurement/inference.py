@@ -101,7 +101,10 @@ def _time_calls(predict: Callable[[Any], Any], inputs: Sequence[Any], for_s: flo
 
 
 class MemoryMeter:
-    """How far resident memory rises above its level now, which holds the interpreter and its libraries."""
+    """How far resident memory rises above its level now, which holds the interpreter and its libraries.
+
+    That level holds the inputs in memory too, but mapped curves count once the model has touched them.
+    """
 
     def __init__(self) -> None:
         restart_peak_memory()

@@ -1,4 +1,7 @@
-"""A fitted model as compiled C. This machine's build gives every answer, and the emulated one the counts."""
+"""A fitted model as compiled C. This machine's build gives every answer, and the emulated one the counts.
+
+The emulated build must give the same answers on the inputs that it counts.
+"""
 
 import ctypes
 import os

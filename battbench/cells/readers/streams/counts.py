@@ -20,14 +20,21 @@ class Counts:
     rows: int = 0
     """The rows that went into a cycle."""
     gaps: int = 0
+    """Missing cycle numbers, and waits under current of over a minute and five times the usual one."""
     repeated: int = 0
+    """The rows that came again, and were dropped."""
     late: int = 0
+    """The rows that were put in their place in the cycle under way."""
     too_late: int = 0
     """The rows of cycles that had been reported; whether they are repeats is no longer known."""
     unreadable: int = 0
+    """The rows without a time, voltage or current, or whose time alone is out of line. They go into no cycle."""
     half_written: int = 0
+    """The lines that were cut short for good, or ran into the next, and were dropped."""
     thinned: int = 0
+    """The rows that were dropped because a cycle of over 200,000 loses every other one."""
     timer_restarts: int = 0
+    """How often the time fell back, and was made to run on."""
     new_files: int = 0
     """How often the log was rotated or truncated."""
 

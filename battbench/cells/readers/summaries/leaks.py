@@ -1,4 +1,8 @@
-"""Which features give the target away. That shows only over all the cells of an import."""
+"""Which features give the target away. That shows only over all the cells of an import.
+
+A capacity is given away at an R² of 0.99. A life is also given away where R² is over 0.9 with 95% confidence, or where
+the column is nearly in proportion to it.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""From a text file's bytes to its lines."""
+"""From a text file's bytes to its lines.
+
+chardetng, Firefox's detector, judges the first megabyte. ``--encoding`` overrules it, and a byte-order mark overrules
+both. UTF-16 without a mark needs the flag unless its names are Western, and so does big-endian UTF-32.
+"""
 
 import codecs
 from collections.abc import Iterator

@@ -2,6 +2,8 @@
 
 Their converters keep each laboratory's habits under the common names. Time may start again with each cycle or step,
 or at midnight, and ``time_in_s`` may hold minutes, milliseconds or nanoseconds. MATR's current is in C-rates.
+
+A cycle's capacity is its largest discharge value. Resistances and other extras are not kept.
 """
 
 import math

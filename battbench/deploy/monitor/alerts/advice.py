@@ -1,4 +1,8 @@
-"""Which cell of a pack to balance or to bypass. No advice rests on one reading, or on readings under a heavy load."""
+"""Which cell of a pack to balance or to bypass. No advice rests on one reading, or on readings under a heavy load.
+
+A cycle that was never full, or never empty, gets no advice that needs that end. limits.py has those voltages for each
+chemistry.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple

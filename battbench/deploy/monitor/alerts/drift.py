@@ -1,4 +1,12 @@
-"""A cell that stays apart from its pack, as one does that discharges itself. docs/monitor.md gives the sources."""
+"""A cell that stays apart from its pack, as one does that discharges itself. docs/monitor.md gives the sources.
+
+A window is an hour and 20 readings or more, while the pack is not empty. A cell is apart in it if its median distance
+from the pack's median lies 1.5 interquartile ranges beyond the other cells' quartiles. So a quarter of the pack or more
+that is low is no drift, and is left to the advice on balance.
+
+A slight drift must last for three days and three windows, and show in every window at a like state of charge. A far one
+must last for three windows in a row. Each alerts again only after 24 windows within half its limit.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

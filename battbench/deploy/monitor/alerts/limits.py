@@ -33,7 +33,7 @@ CHEMISTRIES = {
 NO_PHOSPHATE_OVER_V = 3.8
 _MARGIN_V = 0.05  # a charger may overshoot its cut-off by this much
 _TOP_V = 0.2
-_SLIGHT_DRIFT_V = 0.02
+_SLIGHT_DRIFT_V = 0.02  # Texas Instruments' BQ76942 stops balancing at this
 _FAR_DRIFT_V = 0.05
 
 

@@ -1,6 +1,8 @@
 """A tree of JSON values, bytes, arrays, frames and dataclasses as one ``.npz`` file, without pickles.
 
 The array ``tree`` holds JSON text. Whatever JSON lacks is an object there, whose key ``"@"`` says what it stands for.
+
+A dataclass is stored under its module and name, so a task that keeps one in its memory must keep those.
 """
 
 import io
