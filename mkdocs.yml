@@ -88,6 +88,7 @@ nav:
           - guides/leaderboard.md
       - Add your own:
           - guides/plugins.md
+          - guides/writing-a-task.md
           - guides/your-own-loop.md
           - guides/networks.md
       - Hardware and deployment:
@@ -127,6 +128,7 @@ nav:
           - background/importing.md
           - background/speed.md
           - CONTRIBUTING.md
+          - guides/changing-the-page.md
   - Leaderboard:
       - Rankings: leaderboard/overview.md
       - Claims of the papers: leaderboard/claims.md

@@ -62,7 +62,7 @@ def run(
         How cells are divided into training and test cells. By default the data set's own split for the task.
     model : optional
         A name, an ``Estimator`` or ``Detector``, an unfitted model, a class that builds one, or a list of any of
-        these.
+        these. The runs of a class that a notebook defines are reused only within that kernel.
     cells : list of str, optional
         Use only the cells with these ids.
     profile : str or list of str, optional
@@ -170,7 +170,9 @@ def leaderboard(folder: str | Path | None = None, *, published: bool = False) ->
     -------
     DataFrame
         The ranked rows of every board, with a column for each metric. ``mean`` is the headline metric over seeds,
-        and ``low`` and ``high`` are the ends of its 95% interval over cells.
+        and ``low`` and ``high`` are the ends of its 95% interval over cells. ``spread`` is its standard deviation
+        over seeds, ``skill`` is a share of 1, ``tested`` says whether a test set the rank, and ``cells`` has each
+        cell's headline. ``battbench leaderboard --json`` has the same fields.
 
     Examples
     --------
@@ -214,7 +216,8 @@ def load_board(
     task, dataset, source, cells, task_parameters, dataset_parameters, sensing, sensing_parameters, plugins, quiet
         As for ``run``. The same values give the same board.
     split : str or Split, optional
-        A split's name, or your own cells to train and to test on.
+        A split's name, or your own cells to train and to test on. The split is then named ``custom``, and twins of
+        its test cells still leave the training side.
 
     Returns
     -------

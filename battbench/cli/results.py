@@ -45,7 +45,11 @@ def import_(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Record files, or folders of them.")],
     as_json: Json = False,
 ) -> None:
-    """Store records from elsewhere in this home and in MLflow, once each."""
+    """Store records from elsewhere in this home and in MLflow, once each.
+
+    It also takes another home, or the output of run --json. A damaged or newer file is named and gives exit code 2,
+    and the others still load.
+    """
     from battbench.report.renderers.mlflow_summaries import refresh
     from battbench.results.importing import import_records
     from battbench.results.mlflow.tracker import Tracker
@@ -80,7 +84,12 @@ def export(
     plugin_address: Annotated[str | None, typer.Option(metavar="URL", help="Where others can get your plugin.")] = None,
     plugin_version: Annotated[str | None, typer.Option(metavar="TAG", help="Its release, tag or commit.")] = None,
 ) -> None:
-    """Write the records that count, without measurements, labels, predictions or local paths."""
+    """Write the records that count, without measurements, labels, predictions or local paths.
+
+    Exporting again changes only what is outdated, and leaves other people's rows and newer records alone. Every
+    command reads compressed records too. A plugin that pip installed from an index or an https address needs neither
+    --plugin-address nor --plugin-version.
+    """
     from battbench.report.publish.exporting import export_records
     from battbench.results import record_store
     from battbench.results.entries import narrowed

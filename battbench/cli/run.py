@@ -58,18 +58,38 @@ def run(
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the sweep: .png, .svg or .pdf.")] = None,
     plugin: Plugins = None,
-    timeout: Annotated[float | None, typer.Option(help="Seconds allowed for each run.")] = None,
-    memory_mb: Annotated[int | None, typer.Option(help="Memory allowed for each model.")] = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            help="Seconds allowed for all the folds of a run, apart from measuring and waiting. "
+            "Default: 10 minutes, 2 hours or a week, by budget."
+        ),
+    ] = None,
+    memory_mb: Annotated[
+        int | None,
+        typer.Option(
+            help="Memory allowed for each model, beyond the interpreter and its libraries. "
+            "It is polled, so a model can overshoot briefly. Default: 80% of the machine, shared among --jobs."
+        ),
+    ] = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Fit N runs at once; each is still measured alone.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Run again what is already finished.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs and their state; fit nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the runs, their state and their published times; fit nothing.")
+    ] = False,
     as_json: Json = False,
     save_model: Annotated[
         bool, typer.Option("--save-model", help="Also fit each model on all cells, and log it for mlflow.pyfunc.")
     ] = False,
 ) -> None:
-    """Run a suite, or models on one task and data set, and rank them."""
+    """Run a suite, or models on one task and data set, and rank them.
+
+    Without --model it runs the suite's models, or all that suit the task. With --model it runs only those named,
+    and in the suites main and main-1 the baselines too. Without a suite, each --task meets each --dataset.
+
+    A value of --set is JSON or text, and a model's parameter goes to every model that takes it.
+    """
     from battbench.report.plots import check_figure_file
     from battbench.report.renderers.mlflow_summaries import refresh_after
     from battbench.report.renderers.sweep_table import SweepResults, sweep_table

@@ -38,7 +38,11 @@ def verify(
         bool, typer.Option("--changed", help="Only one record of each main row whose model has changed since.")
     ] = False,
 ) -> None:
-    """Run records again, and report each as confirmed, differing or not runnable here."""
+    """Run records again, and report each as confirmed, differing or not runnable here.
+
+    It stores and times nothing, and exits with 1 if a record differs or none could run. A record cannot run if its
+    data, plugin or hardware is missing, if the cells here make another board, or if it is self-reported or a device's.
+    """
     from battbench.report.publish.changed_models import changed_rows, record_to_rerun
     from battbench.results import record_store
     from battbench.results.entries import narrowed

@@ -17,6 +17,7 @@ from battbench.cli import app
 from battbench.core.plugins.registry import Registry
 from battbench.core.specs import Dataset, Description, Detector, Estimator, Policy
 from battbench.protocol.splits import default_split
+from battbench.report.renderers.glossary import MARKS
 from battbench.results.record import Record
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -227,6 +228,10 @@ def records() -> str:
     )
 
 
+def marks() -> str:
+    return _table(["mark", "meaning"], ([_code([mark]), meaning] for mark, meaning in sorted(MARKS.items())))
+
+
 def _exports(module: str) -> Iterator[tuple[str, Path]]:
     """Yield each public name of a module, with the file that it is imported from."""
     path = ROOT / module.replace(".", "/")
@@ -254,6 +259,7 @@ PAGES: dict[str, Callable[[], str]] = {
     "commands.md": commands,
     "data-set-cards.md": cards,
     "datasets.md": datasets,
+    "glossary.md": marks,
     "models.md": models,
     "records.md": records,
     "tasks.md": tasks,

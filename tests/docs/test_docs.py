@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 
 import pytest
 
@@ -10,7 +11,7 @@ from battbench.core.plugins.registry import Registry
 from battbench.results.record import Record
 from battbench.runs.planning.suite import load_suite
 from battbench.runs.planning.validation import check_suite
-from support import ROOT, readme_example
+from support import ROOT, by_model, readme_example, stored_records
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GENERATOR = runpy.run_path(str(ROOT / "docs/tools/generate_reference.py"))
@@ -36,9 +37,14 @@ def test_example_suite_is_valid(tmp_path):
     assert [model.name for model in lineup.models] == ["mean", "ridge", "random-forest"]
 
 
-def test_example_task_conforms(tmp_path):
-    (tmp_path / "task.py").write_text(example("guides/plugins.md", "python"))
-    assert {each.status for each in battbench.check("next-capacity", [tmp_path / "task.py"])} == {"passed"}
+def test_example_task_conforms_and_ranks_models(battbench, home):
+    (home.parent / "my_task.py").write_text(example("guides/writing-a-task.md", "python"))
+    commands = example("guides/writing-a-task.md", "sh")
+    check, run = (shlex.split(command)[1:] for command in commands.splitlines())
+    assert {finding["status"] for finding in battbench.json(*check)} == {"passed"}
+    battbench(*run)
+    records = by_model(stored_records(home))
+    assert records["ridge"]["metrics"]["mae"] < records["mean"]["metrics"]["mae"]
 
 
 def test_the_first_page_has_the_readmes_plugin():

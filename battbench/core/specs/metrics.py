@@ -9,6 +9,7 @@ class Metric:
 
     A score for which higher is better, and which declares neither ``best`` nor ``reference``, is taken as a share of
     1 if it stays under 1. Otherwise it is taken as an amount, such as a life, whose inverse is the shortfall.
+    A headline in ``%`` without a declaration gets a ``best`` of 100, or a ``reference`` of 100 if it is named a gain.
 
     Examples
     --------

@@ -37,7 +37,10 @@ class Model(Description):
     exporter: Late | None = None
     """For the edge profiles: makes the graph from the fitted model and a symbolic batch. See docs/guides/edge.md."""
     seen_data: Sequence[str] = ()
-    """The data sets that it was pretrained or designed on. A board that has their cells marks its row."""
+    """The data sets that it was pretrained or designed on. A board that has their cells marks its row.
+
+    If you declare them later, repeat the ``run`` command, which reuses the results and marks them.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,6 +61,15 @@ class Estimator(Model):
     """A model with ``fit(X, y)`` and ``predict(X)``. It may have ``predict_interval(X, coverage)``: (low, high).
 
     On a board with a source, one with ``adapt(X, y)`` is fitted on the source and adapted with the data set's cells.
+    ``adapt`` changes the model in place, may be handed a single cell, and is not called if there are none.
+
+    ``fit`` and ``adapt`` also get those of four keywords that they name. ``cells`` has each row's cell, and ``groups``
+    the same with one name for twins or a group, to validate by. ``columns`` has the names along the last axis, and
+    ``auxiliary`` the task's other training labels. Classes are whole numbers.
+
+    In ``fit`` the view ``curves`` is lazy: it has ``shape``, indexing and ``np.asarray``. ``predict`` gets plain
+    arrays of up to 256 samples. After ``fit``, a dict in ``training_report_`` goes into the record, and its numbers
+    and lists of numbers become MLflow's metrics and curves.
 
     Examples
     --------

@@ -68,6 +68,9 @@ def predict(
     DataFrame
         ``cell``, ``age``, ``prediction``, ``low``, ``high`` and ``status``, with a row for each sample in the order
         given. ``attrs["expected"]`` has the model's and the baseline's scores on held-out cells.
+        ``age`` is that of the last measurement that the model saw. A cell without a sample still has a row, whose
+        status says why. A forecast adds ``forecast_age``, a trajectory ``life``, ``life_low`` and ``life_high``, and a
+        detector ``threshold`` and ``flagged``.
 
     Examples
     --------

@@ -18,6 +18,9 @@ def changed_rows(folder: Path, records: Sequence[Record], registry: Registry) ->
 
     A row is a model with its settings on a main board. Its seeds and profiles share the code that fits, so a rerun
     of one vouches for the others that the same code made. A model that is not installed cannot be judged.
+
+    The fingerprint covers the code and budget of the model and of any filter, and not the profile, the exporter or the
+    libraries. Records of releases up to 4cad9aa have fingerprints of another kind, so they count as changed.
     """
 
     @cache

@@ -1,4 +1,8 @@
-"""The files that are generated from a published folder's records: the same bytes on any machine."""
+"""The files that are generated from a published folder's records: the same bytes on any machine.
+
+That takes the versions in constraints.txt. Font renderers differ, so the picture is compared by a hash of its records,
+which it keeps in its metadata. A change to a built-in's description or to the page makes the files stale too.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -18,7 +18,10 @@ _FIELDS = (
 
 
 def rankings_csv(rankings: Sequence[Sequence[Row]]) -> str:
-    """Return the rows' fields and metrics as ``Row.as_json`` gives them, unrounded."""
+    """Return the rows' fields and metrics as ``Row.as_json`` gives them, unrounded.
+
+    Text that a spreadsheet would run as a formula gets a ``'`` in front.
+    """
     rows = [row.as_json() for ranking in rankings for row in ranking]
     metrics = sorted({name for row in rows for name in row["metrics"]})
     metric_headers = [f"metrics.{name}" if name in _FIELDS else name for name in metrics]

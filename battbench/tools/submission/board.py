@@ -122,6 +122,7 @@ class LoadedBoard:
 
         Submissions of one ``model`` and ``parameters`` make one row, and a newer one replaces that of its ``seed``.
         A detector's ``training_scores``, its scores on each fold's ``X_train``, add the figures that need a threshold.
+        A Series whose index numbers the rows of ``X_test`` is put in that order. A wrong length or a NaN is refused.
         """
         if not isinstance(model, str) or not model.strip() or not model.isprintable() or len(model) > _LONGEST_NAME:
             raise InputError(f"{model!r} cannot name a model. Give one line of up to {_LONGEST_NAME} characters.")
