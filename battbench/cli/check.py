@@ -19,11 +19,15 @@ def check(
 ) -> None:
     """Test that a plugin keeps its side of the contract.
 
-    A model must give finite answers of the right shape, leave its inputs unchanged, repeat its answers in any order
-    and batch, and learn an easy problem. One of the cell view must learn some task on simulated cells. A policy must
-    give valid actions that repeat, and beat the baseline. A data set needs sound units, signs, times and splits.
-    A task needs sound samples, a baseline, and inputs that later cycles do not change. A profile must keep a model's
-    answers.
+    A model must give finite answers that repeat in any order and batch, and leave its inputs unchanged.
+
+    It must also learn an easy problem, or with the cell view some task on simulated cells.
+
+    A policy must give valid actions that repeat, and beat the baseline. A profile must keep a model's answers.
+
+    A data set needs sound units, signs, times and splits.
+
+    A task needs sound samples, a baseline, and inputs that later cycles do not change.
 
     The checks run in this process, without a time limit.
     """

@@ -72,8 +72,11 @@ def predict(
 ) -> None:
     """Learn from cells that have labels, and predict cells that have none, with the error to expect.
 
-    Files are read with the flags with which the training set was imported, unless you give others. After a built-in
-    data set, they get its nominal capacity. A task that reads every Nth cycle answers for those cycles only.
+    Files are read with the flags with which the training set was imported, unless you give others.
+
+    After a built-in data set, they get its nominal capacity.
+
+    A task that reads every Nth cycle answers for those cycles only.
     """
     from battbench.deploy.predict.output import as_csv, check_outputs, write_table
     from battbench.deploy.predict.request import PredictRequest

@@ -47,8 +47,9 @@ def import_(
 ) -> None:
     """Store records from elsewhere in this home and in MLflow, once each.
 
-    It also takes another home, or the output of run --json. A damaged or newer file is named and gives exit code 2,
-    and the others still load.
+    It also takes another home, or the output of run --json.
+
+    A damaged or newer file is named and gives exit code 2, and the others still load.
     """
     from battbench.report.renderers.mlflow_summaries import refresh
     from battbench.results.importing import import_records
@@ -86,9 +87,9 @@ def export(
 ) -> None:
     """Write the records that count, without measurements, labels, predictions or local paths.
 
-    Exporting again changes only what is outdated, and leaves other people's rows and newer records alone. Every
-    command reads compressed records too. A plugin that pip installed from an index or an https address needs neither
-    --plugin-address nor --plugin-version.
+    Exporting again changes only what is outdated, and leaves other people's rows and newer records alone.
+
+    A plugin that pip installed from an index or an https address needs no --plugin-address or --plugin-version.
     """
     from battbench.report.publish.exporting import export_records
     from battbench.results import record_store

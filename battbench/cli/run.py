@@ -85,8 +85,11 @@ def run(
 ) -> None:
     """Run a suite, or models on one task and data set, and rank them.
 
-    Without --model it runs the suite's models, or all that suit the task. With --model it runs only those named,
-    and in the suites main and main-1 the baselines too. Without a suite, each --task meets each --dataset.
+    Without --model it runs the suite's models, or all that suit the task.
+
+    With --model it runs only those named, and in the suites main and main-1 the baselines too.
+
+    Without a suite, each --task meets each --dataset.
 
     A value of --set is JSON or text, and a model's parameter goes to every model that takes it.
     """

@@ -31,9 +31,11 @@ def folds(
 ) -> None:
     """Write a board's folds as files, without test labels, for a model in any language.
 
-    Each DIR/fold_K holds X_train, y_train, groups_train and X_test, and with --source also source_train. The views
-    history and curves keep their axes in mat. In csv and parquet, a name such as voltage_v_0_12 stands for cycle 0
-    and point 12, and board.json gives the shapes.
+    Each DIR/fold_K holds X_train, y_train, groups_train and X_test, and with --source also source_train.
+
+    The views history and curves keep their axes in mat.
+
+    In csv and parquet, a name such as voltage_v_0_12 stands for cycle 0 and point 12. board.json gives the shapes.
     """
     from battbench.tools.submission.board import LoadedBoard
     from battbench.tools.submission.files import write_folds
@@ -69,9 +71,11 @@ def submit(
 ) -> None:
     """Score the predictions written beside a board's folds, and show them as self-reported.
 
-    Each y_pred.csv, y_pred.parquet or y_pred.mat has a row for each row of X_test, and a column for each step of a
-    forecast. Rows may be in any order if a column numbers them, from 0 or from 1. A detector may add training_scores
-    likewise. The folder is refused once the board's cells or samples have changed.
+    Each y_pred.csv, .parquet or .mat has a row for each row of X_test, and a column for each step of a forecast.
+
+    Rows may be in any order if a column numbers them, from 0 or from 1. A detector may add training_scores likewise.
+
+    The folder is refused once the board's cells or samples have changed.
     """
     from battbench.results.record import Record
     from battbench.tools.submission.files import submit_folder

@@ -40,8 +40,9 @@ def verify(
 ) -> None:
     """Run records again, and report each as confirmed, differing or not runnable here.
 
-    It stores and times nothing, and exits with 1 if a record differs or none could run. A record cannot run if its
-    data, plugin or hardware is missing, if the cells here make another board, or if it is self-reported or a device's.
+    It stores and times nothing, and exits with 1 if a record differs or none could run.
+
+    A record needs its plugin, its hardware and the same cells. A self-reported one or a device's cannot run.
     """
     from battbench.report.publish.changed_models import changed_rows, record_to_rerun
     from battbench.results import record_store
