@@ -22,6 +22,8 @@ from battbench_spiking.synapses import Conditioned, FirstLayer
 from battbench_tasks.forecast.samples import measured
 from benchmarks.speed.common import Ratio, real_data, side_by_side
 
+_COLUMNS = ("c_rate", "voltage_v", "temperature_c")
+
 
 def measure() -> Iterator[Ratio]:
     with threadpool_limits(1):
@@ -100,7 +102,7 @@ class _Plain(nn.Module):
 
 def _inference() -> Iterator[Ratio]:
     tested, windows, labels = _windows(25, 25)
-    model = SpikeSoh(max_steps=2, random_state=0).fit(windows, labels)
+    model = SpikeSoh(max_steps=2, random_state=0).fit(windows, labels, columns=_COLUMNS)
     # The dense side gets its own copy in torch's usual layout, so that our row layout cannot slow it.
     usual = deepcopy(model)
     for layer in usual.module_.children():
@@ -113,11 +115,13 @@ def _inference() -> Iterator[Ratio]:
     works = [partial(_predict_singly, predict, singles) for predict in ways]
     event_s, *dense_s = side_by_side(*works)
     each_ms = 1000 / len(singles)
-    detail = f"{each_ms * event_s:.1f} ms against {each_ms * min(dense_s):.1f} ms"
-    density = model.apply(model.module_.get_submodule("encoder"), tested).mean()
-    yield Ratio(
-        "dense snnTorch over event-driven", min(dense_s) / event_s, f"{detail}, {density:.1%} fire", at_least=10
-    )
+    density = float(model.apply(model.module_.get_submodule("encoder"), tested).mean())
+    gain = min(dense_s) / event_s
+    # Both sides wait for memory, so the gain's limit is one over the share of the weights that is read.
+    limit = 1 / density
+    times = f"{each_ms * event_s:.1f} ms against {each_ms * min(dense_s):.1f} ms"
+    detail = f"{gain:.3g} times of {limit:.3g}, as {density:.1%} of the inputs fire; {times}"
+    yield Ratio("dense snnTorch over event-driven, as a share of its limit", gain / limit, detail, at_least=0.75)
     differing = int(np.count_nonzero(np.ptp(answers, axis=0)))
     yield Ratio("answers that differ", differing, f"of {answers[0].size}", at_most=0)
 

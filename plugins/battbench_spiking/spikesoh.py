@@ -12,6 +12,7 @@ from battbench_neural.network import NetworkEstimator, Problem
 from battbench_spiking.checks import require_count, require_positive
 from battbench_spiking.encoder import DeltaEncoder, fit_encoder
 from battbench_spiking.neurons import THRESHOLD, FromRest, Neurons
+from battbench_spiking.repeated import RepeatedEncoder, repeated_scaling
 from battbench_spiking.synapses import Conditioned, EventDriven, FirstLayer, settled
 
 _SPAN = 8.0  # of the sigmoid, in standard deviations of the training labels
@@ -102,10 +103,11 @@ class SpikeSoh(NetworkEstimator):
         for name in _LINEAR_LAYERS:
             layer = settled(getattr(self.module_, name), for_spikes=name in self.reads_spikes)
             setattr(self.module_, name, layer)
-        layers = [self._event_driven(name, layer) for name, layer in self.module_.named_children()]
+        _, cycles, points, _ = np.shape(X)
+        layers = [self._event_driven(name, layer, cycles * points) for name, layer in self.module_.named_children()]
         # The event-driven layers take the module's place, between the scaling of inputs and the head.
         scaling, _, *head = self.network_.eval().children()
-        self._events = nn.Sequential(scaling, *layers, *head)
+        self._events = nn.Sequential(repeated_scaling(scaling, points), *layers, *head)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -114,8 +116,10 @@ class SpikeSoh(NetworkEstimator):
     def dense_predict(self, X: Any) -> np.ndarray:
         return super().predict(X)
 
-    def _event_driven(self, name: str, layer: Any) -> nn.Module:
-        """Return the form in which ``predict`` runs one of the trained module's layers."""
+    def _event_driven(self, name: str, layer: Any, points: int) -> nn.Module:
+        """Return the form in which ``predict`` runs one of the trained module's layers, for samples of ``points``."""
+        if isinstance(layer, DeltaEncoder):
+            return RepeatedEncoder(layer, points)
         if name in self.reads_spikes:
             return EventDriven(layer)
         if isinstance(layer, Neurons):

@@ -52,6 +52,12 @@ def test_inference_is_event_driven_or_dense_and_the_answers_are_identical(spikin
     assert np.array_equal(spiking.predict(X), spiking.dense_predict(X))
 
 
+@pytest.mark.parametrize("scaling", ["standard", "robust", "none"])
+def test_constants_are_repeated_along_the_points_and_the_answers_are_identical_under_any_scaling(scaling):
+    model = fitted(SpikeSohMembrane, max_steps=2, scaling=scaling)
+    assert np.array_equal(model.predict(X), model.dense_predict(X))
+
+
 def test_inputs_never_fire_and_event_driven_inference_does_not_read_their_weights(spiking):
     spoilt = cloudpickle.loads(cloudpickle.dumps(spiking))
     silent = ~spoilt.apply(spoilt.module_.encoder, X[:2]).any(axis=0)
