@@ -20,6 +20,17 @@ class _CyclesAsChannels(nn.Module):
         return curves.transpose(2, 3).flatten(1, 2)
 
 
+class _CodeByCycle(nn.Module):
+    """As ``nn.Unflatten``, whose exported graph would work out the shape at every call."""
+
+    def __init__(self, cycles: int) -> None:
+        super().__init__()
+        self.cycles = cycles
+
+    def forward(self, code: Tensor) -> Tensor:
+        return code.reshape(-1, _CODE, self.cycles)
+
+
 class _Recurrent(nn.Module):
     """Recurrent layers one after another along the last axis, giving the last one's mean output.
 
@@ -174,7 +185,7 @@ class EncoderLstm(_Rival):
         return nn.Sequential(
             encoder,
             fit_scaler(encoder(problem.sample).numpy(), "standard"),
-            nn.Unflatten(1, (_CODE, problem.shape[0])),
+            _CodeByCycle(problem.shape[0]),
             _Recurrent(nn.LSTM(_CODE, 64), nn.LSTM(64, 32)),
             nn.Linear(32, problem.outputs),
         )

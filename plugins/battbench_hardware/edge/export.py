@@ -17,6 +17,7 @@ from battbench_hardware.edge.networks import is_network
 from battbench_hardware.edge.parts import through
 from battbench_hardware.edge.rows import row_by_row
 from battbench_hardware.edge.runtime import Exported, memory_cap_mb
+from battbench_hardware.edge.states import drop_zero_states
 
 # The graph is tried on the example times each of these, since a trace is right on the example itself in any case.
 _PROBES = (0.97, 1.02, 1.05)
@@ -84,6 +85,7 @@ def _serialised(fitted: Fitted, shape: tuple[int, ...], tuned: bool) -> bytes:
         result = graph.finish(result, shape)
         if tuned:
             repeat_along_points(result)
+            drop_zero_states(result.graph)
             drive_by_events(result.graph)
     if not isinstance(result, bytes | onnx.ModelProto):
         raise Unsupported(f"its exporter gave a {type(result).__name__}, not a Tensor, an ONNX model or its bytes")
