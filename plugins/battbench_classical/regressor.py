@@ -9,6 +9,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 
 _VALIDATION_FOLDS = 5
 _LONG_TAIL_SKEWNESS = 0.5
+_NEAR_ZERO = 0.05  # of the median label
 
 
 class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -77,7 +78,12 @@ def _best_parameters(
 
 
 def has_long_tail(y: np.ndarray) -> bool:
-    if y.min() <= 0 or y.std() == 0:
+    """Return whether the labels are better learnt as logarithms.
+
+    A remaining life counts down to zero, so it never is: its logarithm is ruled by the last cycles, and a line through
+    them gives young cells many times any life that was seen.
+    """
+    if y.min() <= _NEAR_ZERO * abs(np.median(y)) or y.std() == 0:
         return False
     skewness = np.mean(((y - y.mean()) / y.std()) ** 3)
     return bool(skewness > _LONG_TAIL_SKEWNESS and y.max() > 2 * y.min())

@@ -29,6 +29,14 @@ def test_only_a_long_tailed_target_is_learned_as_a_logarithm(y, logged):
     np.testing.assert_allclose(model.predict(X), y, rtol=1e-3)
 
 
+def test_a_remaining_life_is_not_learned_as_a_logarithm_however_long_its_tail():
+    lives = [100] * 10 + [600]
+    age = np.concatenate([np.arange(life) for life in lives])
+    left = np.repeat(lives, lives) - age
+    assert ridge().fit(age[:, None], left + 200).log_target_
+    assert not ridge().fit(age[:, None], left).log_target_
+
+
 def test_validation_keeps_cells_whole_and_one_cell_still_fits():
     groups = np.repeat(list("abcd"), 10)
     assert all(not set(groups[train]) & set(groups[held]) for train, held in validation_folds(groups))
