@@ -4,18 +4,24 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 _PAULIS = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])  # Z, X, Y
+_EXPONENTS = np.array([[0.5j], [1j]])  # for each radian of RY, and of RZ
 
 
 def product_states(angles: np.ndarray, dtype: type = np.complex64) -> np.ndarray:
     """Return the encoded states, a row each and up to a global phase, from angles of shape (rows, 2, qubits)."""
     rows, _, qubits = angles.shape
-    halves = 0.5 * angles[:, 0]
-    amplitudes = np.concatenate([np.cos(halves), np.sin(halves) * np.exp(1j * angles[:, 1])], axis=1)
+    # A qubit's amplitudes are the cosine of half of RY's angle, and its sine turned by RZ's angle.
+    turns = np.exp(angles * _EXPONENTS)
+    sines = turns.imag[:, 0]
+    turns[:, 1] *= sines
+    sines.fill(0)
+    amplitudes = turns.reshape(rows, 2 * qubits).astype(dtype)
     upper_factors, lower_factors = _factors(qubits)
-    upper = np.multiply.reduce(amplitudes.take(upper_factors, axis=1), axis=1).astype(dtype)
-    lower = np.multiply.reduce(amplitudes.take(lower_factors, axis=1), axis=1).astype(dtype)
+    upper = np.multiply.reduce(amplitudes.take(upper_factors, axis=1), axis=1)
+    lower = np.multiply.reduce(amplitudes.take(lower_factors, axis=1), axis=1)
     return (upper[:, :, None] * lower[:, None, :]).reshape(rows, 2**qubits)
 
 
@@ -35,11 +41,11 @@ class PureCircuit:
         states = (product_states(angles)[:, None] @ self.transposed).reshape(rows, 2**upper, 2**lower)
         # Each half's reduced density matrix holds all that its qubits can show, and is small.
         adjoint = states.conj().swapaxes(1, 2)
-        upper_density = (states @ adjoint).reshape(rows, 1, 4**upper)
-        lower_density = (adjoint @ states).reshape(rows, 1, 4**lower)
-        first = upper_density.view(np.float32) @ _readout(upper, transposed=False)
-        second = lower_density.view(np.float32) @ _readout(lower, transposed=True)
-        return np.concatenate([first[:, 0], second[:, 0]], axis=1, dtype=float)
+        densities = np.empty((rows, 1, 4**upper + 4**lower), np.complex64)
+        np.matmul(states, adjoint, out=densities[:, 0, : 4**upper].reshape(rows, 2**upper, 2**upper))
+        np.matmul(adjoint, states, out=densities[:, 0, 4**upper :].reshape(rows, 2**lower, 2**lower))
+        places, readout = _readout(qubits)
+        return (densities.view(np.float32).take(places, axis=2) @ readout)[:, 0].astype(float)
 
 
 class NoisyCircuit:
@@ -88,13 +94,20 @@ def _observables(qubits: int) -> np.ndarray:
 
 
 @cache
-def _readout(qubits: int, transposed: bool) -> np.ndarray:
-    """Return the matrix that takes a density matrix, or its transpose, to the expectation values.
+def _readout(qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places in the halves' density matrices that count, and the matrix from those to the expectations.
 
-    The density matrix comes as one row, with each entry's real and imaginary parts side by side.
+    The upper half's matrix and the transpose of the lower half's come as one row, with each entry's real and imaginary
+    parts side by side. They are Hermitian, so an entry above the diagonal stands for its mirror image too.
     """
-    observables = _observables(qubits).conj() if transposed else _observables(qubits)
-    return observables.reshape(3 * qubits, -1).view(float).astype(np.float32).T
+    upper, lower = _halves(qubits)
+    blocks = []
+    for observables in (_observables(upper), _observables(lower).conj()):
+        folded = np.triu(observables) + np.triu(observables, 1)
+        blocks.append(folded.reshape(len(folded), -1).view(float))
+    weights = block_diag(*blocks).astype(np.float32)
+    places = np.flatnonzero(weights.any(axis=0))
+    return places, weights.take(places, axis=1).T
 
 
 @cache

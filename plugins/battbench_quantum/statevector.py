@@ -1,13 +1,15 @@
-"""The ansatz on a batch of state vectors, in torch, for training.
+"""The ansatz on a batch of state vectors, with torch's gradients, for training.
 
 Simulating gate by gate costs a tensor operation for each of 184 gates. Here a layer is two small matrix products and
 one permutation, and the matrices of all layers are built at once. The first qubit is an index's highest bit.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn.functional import pad
 
@@ -30,12 +32,8 @@ def evolve(layout: Layout, weights: Tensor, states: Tensor) -> Tensor:
     # The first qubit is only ever a control, so its PhaseShift commutes to the head of the upper chain.
     upper = _kron(torch.cat([turns[:, :shared], idle[:, None]], 1)) @ _crx_chain(shift, crx[:, :shared])
     lower = _kron(turns[:, shared:]) @ _crx_chain(idle, crx[:, shared:])
-    for stage, (upper_matrix, lower_matrix) in enumerate(zip(upper.unbind(), lower.unbind(), strict=True)):
-        if stage > 0 and layout.entangle:
-            states = states.index_select(0, _cnot_chain(layout.qubits))
-        states = _apply(upper_matrix, 0, states)
-        states = _apply(lower_matrix, shared, states)
-    return states
+    stages: Any = _Stages  # torch gives ``apply`` no types
+    return stages.apply(upper, lower, states, layout)
 
 
 def unitary(layout: Layout, weights: np.ndarray) -> np.ndarray:
@@ -43,12 +41,46 @@ def unitary(layout: Layout, weights: np.ndarray) -> np.ndarray:
     return evolve(layout, torch.from_numpy(weights), torch.eye(2**layout.qubits, dtype=torch.complex128)).numpy()
 
 
-def _apply(matrix: Tensor, first_wire: int, states: Tensor) -> Tensor:
-    """Apply a matrix to the adjacent wires that begin at ``first_wire``."""
-    blocks = states.view(2**first_wire, len(matrix), -1)
-    if first_wire == 0:
-        blocks = blocks[0]
-    return (matrix @ blocks).reshape(states.shape)
+class _Stages(torch.autograd.Function):
+    """Each stage's CNOT chain, upper matrix and lower matrix, in NumPy, whose small products are quicker than torch's.
+
+    The gradient goes back as its conjugate, so that no state has to be conjugated.
+    """
+
+    @staticmethod
+    def forward(context: Any, upper: Tensor, lower: Tensor, start: Tensor, layout: Layout) -> Tensor:
+        context.layout = layout
+        context.steps = []
+        states = start.detach().numpy()
+        for stage, (upper_matrix, lower_matrix) in enumerate(zip(upper.numpy(), lower.numpy(), strict=True)):
+            if stage > 0 and layout.entangle:
+                states = states.take(_cnot_chain(layout.qubits), axis=0)
+            before = states.reshape(len(upper_matrix), -1)
+            between = (upper_matrix @ before).reshape(len(states) // len(lower_matrix), len(lower_matrix), -1)
+            states = (lower_matrix @ between).reshape(states.shape)
+            context.steps.append((before, upper_matrix, between, lower_matrix))
+        return torch.from_numpy(states)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        layout = context.layout
+        undoing = np.argsort(_cnot_chain(layout.qubits))
+        back = gradients[0].numpy(force=True).conj()
+        upper: list[np.ndarray] = []
+        lower: list[np.ndarray] = []
+        for stage, (before, upper_matrix, between, lower_matrix) in reversed(list(enumerate(context.steps))):
+            back = back.reshape(between.shape)
+            lower.insert(0, (back @ between.mT).sum(axis=0))
+            back = (lower_matrix.T @ back).reshape(before.shape)
+            upper.insert(0, back @ before.T)
+            back = (upper_matrix.T @ back).reshape(gradients[0].shape)
+            if stage > 0 and layout.entangle:
+                back = back.take(undoing, axis=0)
+        return _conjugate(upper), _conjugate(lower), _conjugate(back), None
+
+
+def _conjugate(values: ArrayLike) -> Tensor:
+    return torch.from_numpy(np.conj(values))
 
 
 def _matrices(*entries: Tensor) -> Tensor:
@@ -90,10 +122,10 @@ def _extend(matrix: Tensor, gate_by_row: Tensor) -> Tensor:
 
 
 @cache
-def _cnot_chain(qubits: int) -> Tensor:
+def _cnot_chain(qubits: int) -> np.ndarray:
     """Return the index that each amplitude comes from, under a chain of CNOTs.
 
     The chain makes a bit the parity of those up to it, and Gray coding undoes that.
     """
-    index = torch.arange(2**qubits)
+    index = np.arange(2**qubits)
     return index ^ (index >> 1)

@@ -25,12 +25,13 @@ def loss_and_gradient(
     """
     leaf = torch.tensor(weights, dtype=torch.float32, requires_grad=True)
     states = evolve(layout, leaf, torch.from_numpy(product_states(angles).T.copy()))
-    # For each basis state: how many of its trash qubits read 1, and its chance summed over the rows.
+    # A basis state's chance counts by how many of its trash qubits read 1.
     trash_ones = np.bitwise_count(np.arange(len(states)) % 2**trash_qubits).astype(np.float32)
-    chances = torch.view_as_real(states).square().sum((1, 2))
-    loss = chances @ torch.from_numpy(trash_ones) / (trash_qubits * len(angles))
-    (gradient,) = torch.autograd.grad(loss, leaf)
-    return loss.item(), gradient.numpy()
+    amplitudes = states.detach().numpy()
+    weighted = amplitudes * (trash_ones / (trash_qubits * len(angles)))[:, None]
+    loss = np.vecdot(amplitudes, weighted).real.sum()
+    (gradient,) = torch.autograd.grad(states, leaf, torch.from_numpy(2 * weighted))
+    return float(loss), gradient.numpy()
 
 
 def train(
