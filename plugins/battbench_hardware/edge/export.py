@@ -11,6 +11,7 @@ import pandas as pd
 
 from battbench import Detector, Fitted, Policy, Unsupported
 from battbench_hardware.edge.broadcasts import repeat_along_points
+from battbench_hardware.edge.convolutions import convolve_as_images
 from battbench_hardware.edge.events import drive_by_events
 from battbench_hardware.edge.graph import Graph, Tensor
 from battbench_hardware.edge.networks import is_network
@@ -86,6 +87,7 @@ def _serialised(fitted: Fitted, shape: tuple[int, ...], tuned: bool) -> bytes:
         if tuned:
             repeat_along_points(result)
             drop_zero_states(result.graph)
+            convolve_as_images(result.graph)
             drive_by_events(result.graph)
     if not isinstance(result, bytes | onnx.ModelProto):
         raise Unsupported(f"its exporter gave a {type(result).__name__}, not a Tensor, an ONNX model or its bytes")
