@@ -1,4 +1,7 @@
-"""One sample at a time, on one thread: the profile edge against the model as it was fitted."""
+"""One sample at a time, on one thread: the profile edge against the model as it was fitted.
+
+The samples are random noise, in which few of a spiking network's inputs fire.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial

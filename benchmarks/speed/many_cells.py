@@ -1,4 +1,7 @@
-"""How time and memory grow with the number of cells, from generating them to the record, on the curves view."""
+"""How time and memory grow with the number of cells, from generating them to the record, on the curves view.
+
+Whole commands are timed, start-up included.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor

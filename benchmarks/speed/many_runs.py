@@ -1,4 +1,7 @@
-"""How the leaderboard's time grows with the number of runs."""
+"""How the leaderboard's time grows with the number of runs.
+
+Whole commands are timed, start-up included.
+"""
 
 import os
 from collections.abc import Iterator

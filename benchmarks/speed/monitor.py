@@ -1,4 +1,7 @@
-"""Whether the monitor's memory and its work per cycle stay flat on a stream ten times as long."""
+"""Whether the monitor's memory and its work per cycle stay flat on a stream ten times as long.
+
+The feature code is the real one, and the models are stand-ins.
+"""
 
 import tempfile
 import time

@@ -1,4 +1,8 @@
-"""The time of ``predict`` against a bare script that loads, fits and predicts, and for ten times the rows."""
+"""The time of ``predict`` against a bare script that loads, fits and predicts, and for ten times the rows.
+
+The whole command is timed with ``--no-validation``, after a first call has prepared the training cells. It loads its
+libraries in two processes, so its ratio rises on a busy machine. The table has a row for each cell, or 200 cycles.
+"""
 
 import os
 import subprocess

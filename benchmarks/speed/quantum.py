@@ -3,6 +3,8 @@
 PennyLane is given every advantage that leaves it simulating the same circuit: the device and the compressed ansatz
 are built once, the QNode's overhead is skipped, batches are broadcast, a lone sample is not, the loss is a single
 observable, and each device differentiates in its own fastest way. Both sides get one thread.
+
+Only the circuit is timed, without the detector behind it.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""SpikeSOH against plain snnTorch, on real charges and one thread: a step of training, and one prediction."""
+"""SpikeSOH against plain snnTorch, on real charges and one thread: a step of training, and one prediction.
+
+A prediction has a fixed cost too, so it reaches less of its limit where very few inputs fire.
+"""
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy

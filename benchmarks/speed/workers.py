@@ -1,4 +1,8 @@
-"""What a second worker gains on a suite whose time goes into fitting."""
+"""What a second worker gains on a suite whose time goes into fitting.
+
+The whole command is timed, so start-up and the measuring, which is always serial, count. Dask's workers start cold and
+share the cores with their scheduler, so they gain less on a short suite. On one machine, use ``--jobs``.
+"""
 
 from collections.abc import Iterator
 from functools import partial
