@@ -1,6 +1,7 @@
 """From a run's id to its record, and from the record to the same run with today's data and code."""
 
 from dataclasses import replace
+from typing import Any
 
 from battbench.core.console.progress import Progress
 from battbench.core.errors import InputError, abridge
@@ -64,7 +65,7 @@ def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
         "split": record.split,
         "cells": record.board_cells,
         "models": [{"name": record.model, "parameters": record.parameters}],
-        "task_parameters": record.provenance.get("task_parameters", {}) | record.provenance.get("terms", {}),
+        "task_parameters": _task_parameters(record),
         "dataset_parameters": record.provenance.get("dataset_parameters", {}),
         "sensing": record.provenance.get("sensing"),
         "sensing_parameters": record.provenance.get("sensing_parameters", {}),
@@ -85,6 +86,20 @@ def plan_again(record: Record, registry: Registry, progress: Progress) -> Run:
     # The records of releases up to 4cad9aa hold no settings, so they get those of this process.
     settings = record.provenance.get("profile_settings", run.profile.settings)
     return replace(run, seed=record.seed, profile=replace(run.profile, settings=settings))
+
+
+def _task_parameters(record: Record) -> dict[str, Any]:
+    """Return the settings of the record's task.
+
+    The provenance leaves out an optional parameter that has the task's default. If the data set has another default for
+    it, only the board's parameters say that this was overruled.
+    """
+    parameters = record.provenance.get("task_parameters", {}) | record.provenance.get("terms", {})
+    for key, value in record.board_parameters.items():
+        owner, _, name = key.partition(".")
+        if owner == "task":
+            parameters[name] = value
+    return dict(parameters)
 
 
 def what_changed(record: Record, run: Run) -> str | None:
