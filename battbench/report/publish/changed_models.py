@@ -7,6 +7,7 @@ from pathlib import Path
 from battbench.core.errors import InputError, abridge
 from battbench.core.plugins.registry import Registry
 from battbench.report.ranking import grouped
+from battbench.report.renderers.boards import DEFAULT_PROFILE
 from battbench.results.confirmations import confirming_fingerprints
 from battbench.results.record import Record
 from battbench.runs.planning.model_names import parse_model_name
@@ -54,8 +55,11 @@ def describe_changed(rows: Sequence[Sequence[Record]]) -> Iterator[str]:
 
 
 def record_to_rerun(row: Sequence[Record]) -> Record:
-    """Return the record of a row that is the plainest to run again: its first seed, on no emulated hardware."""
-    return min(row, key=lambda record: (record.from_bundle, record.counted, len(record.marks), record.seed))
+    """Return the record of a row that is the plainest to run again: its first seed, on no GPU or emulator."""
+    on_processor = [record for record in row if record.profile == DEFAULT_PROFILE and not record.from_bundle]
+    return min(
+        on_processor or row, key=lambda record: (record.from_bundle, record.counted, len(record.marks), record.seed)
+    )
 
 
 def _row_and_code(record: Record) -> tuple[str, str, str, str]:

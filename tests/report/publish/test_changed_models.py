@@ -58,3 +58,8 @@ def test_a_rerun_under_todays_code_vouches_for_the_seeds_and_profiles_that_the_s
     assert changed(tmp_path, *row, older) == [[record.id for record in row], [older.id]]
     note_confirmed(tmp_path, [(row[2], today("ridge"))], [])
     assert changed(tmp_path, *row, older) == [[older.id]]
+
+
+def test_a_row_that_also_ran_on_a_gpu_is_rerun_on_the_processor():
+    row = [on_main("mlp", "earlier", profile=profile) for profile in ("gpu", "cpu")]
+    assert record_to_rerun(row) is row[1]
