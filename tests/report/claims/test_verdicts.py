@@ -12,6 +12,7 @@ from battbench.report.claims.findings import find
 from battbench.report.claims.markdown import findings_markdown
 from battbench.report.ranking import Row
 from battbench.results.record import Record
+from battbench.runs.planning.board_request import BoardRequest
 from battbench.runs.planning.suite import CLAIMS, load_suite
 
 REGISTRY = Registry.discover()
@@ -223,8 +224,9 @@ def offered(suite, board):
     """Models and profiles that a suite runs on one of the claims' boards."""
     suite = load_suite(suite)
     for spec in suite.boards:
-        defaults = REGISTRY.tasks[spec.task].parameters
-        changed = {f"task.{name}": value for name, value in spec.task_parameters.items() if value != defaults[name]}
+        if (spec.task, spec.dataset) != (board.task, board.dataset):
+            continue
+        changed = BoardRequest.check(REGISTRY, spec).changed_parameters
         ours = (spec.task, spec.dataset, spec.split, changed, len(spec.cells) or board.cells)
         if ours == (board.task, board.dataset, board.split, board.parameters, board.cells):
             yield from ((m.name, profile) for m in spec.models for profile in spec.profiles or suite.profiles)
