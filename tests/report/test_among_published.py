@@ -54,7 +54,7 @@ def test_a_reader_gets_the_published_rows_and_one_skill_everywhere(battbench, on
     terminal = battbench("leaderboard", "--from", on_rul).stdout
 
     assert re.search(rf"\d +mine +{skill} .* 3 of 3", terminal)
-    assert re.search(rf"\| =?\d \| mine \| {skill} \(", files["markdown"].read_text("utf-8"))
+    assert re.search(rf"\| =?\d+ \| mine \| {skill} \(", files["markdown"].read_text("utf-8"))
     assert re.search(rf"\d & mine & {skill[:-1]}\\% & .* & 3 of 3", files["latex"].read_text("utf-8"))
     assert all("extra-trees" in text for text in (terminal, files["latex"].read_text("utf-8")))
     assert {row["model"] for row in csv.DictReader(io.StringIO(files["csv"].read_text("utf-8")))} == {"mine"}
