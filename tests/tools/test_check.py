@@ -71,6 +71,10 @@ def test_helper_raises_only_for_a_faulty_plugin():
         battbench.check("unseeded", [NONCONFORMING])
 
 
+def test_a_detector_that_reads_only_the_change_from_the_past_passes():
+    assert {each.status for each in battbench.check("newest-step", [NONCONFORMING])} == {"passed"}
+
+
 def test_command_exits_with_1_when_a_check_fails(battbench):
     found = battbench.json("check", "sound", "constant", "--plugin", NONCONFORMING, exit_code=1)
     assert [(each["name"], each["check"]) for each in found if each["status"] != "passed"] == [("constant", "learning")]

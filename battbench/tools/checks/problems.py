@@ -50,7 +50,10 @@ def easy_problem(view: str, target: str, columns: Sequence[str], folder: Path) -
         # Each column of a faulty sample moves up or down as a whole.
         directions = rng.choice([-1, 1], (y.sum(), len(names)))
         within_a_sample = tuple(range(1, values.ndim - 1))
-        values[y] += np.expand_dims(directions, within_a_sample) * rng.uniform(2, 3)
+        fault = np.expand_dims(directions, within_a_sample) * rng.uniform(2, 3)
+        values[y] += fault
+        if _CYCLES[view] > 1:  # the newest cycle moves further, since a detector may read only its change
+            values[y, -1:] += fault
     train: Any = values[:_TRAIN]
     test: Any = values[_TRAIN:]
     if view == "features":

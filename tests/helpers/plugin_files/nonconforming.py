@@ -45,6 +45,14 @@ class Upside:
         return -np.linalg.norm(X - self.centre, axis=1)
 
 
+class NewestStep:
+    def fit(self, X):
+        pass
+
+    def anomaly_score(self, X):
+        return np.linalg.norm(X[:, -1] - X[:, -2], axis=1)
+
+
 class ByOneNumber:
     """A line through one number of each cell."""
 
@@ -132,6 +140,7 @@ def battbench_estimators():
 def battbench_detectors():
     return [
         Detector("upside-down", Upside),
+        Detector("newest-step", NewestStep, view="history"),
         Detector("cell-warming", Warming, view="cell"),
         Detector("cell-noise-detector", CellNoiseDetector, view="cell"),
     ]
