@@ -26,6 +26,8 @@ else:
     import select
 
 START_METHODS = ("fork", "spawn")
+PARSING = threading.Lock()
+"""Held around ``ast.parse``, which two threads cannot use at once before Python 3.11.8. ``np.load`` calls it too."""
 _PR_SET_PDEATHSIG = 1
 _SIGKILL = 9
 _WINDOWS_OPEN_FILES = 512

@@ -1,6 +1,5 @@
 """The array behind the ``curves`` view."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from battbench.core.system import most_open_files
+from battbench.core.system import PARSING, most_open_files
 
 # Each map holds a file open, and a worker has a few of these arrays.
 _MOST_MAPS = max(most_open_files() // 5, 32)
-READING_ARRAYS = threading.Lock()
-"""NumPy parses a file's header with ``ast``, which two threads cannot use at once before Python 3.11.8."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +101,6 @@ class LazyWindows:
         if index not in self._mapped:
             if len(self._mapped) >= _MOST_MAPS:
                 self._mapped.popitem()
-            with READING_ARRAYS:
+            with PARSING:
                 self._mapped[index] = np.load(self._blocks[index].file, mmap_mode="r")
         return self._mapped[index]

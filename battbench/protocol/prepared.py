@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from battbench.protocol.lazy import READING_ARRAYS, Block, LazyWindows
+from battbench.core.system import PARSING
+from battbench.protocol.lazy import Block, LazyWindows
 from battbench.protocol.samples import Samples
 from battbench.protocol.splits import Fold
 
@@ -125,7 +126,7 @@ def load_labels(on_disk: ViewOnDisk, fold: Fold, testing: bool) -> SplitData:
     cells = fold.test if testing else fold.train
     parts = []
     for cell in cells:
-        with READING_ARRAYS, np.load(on_disk.cells[cell][0] / "index.npz") as index:
+        with PARSING, np.load(on_disk.cells[cell][0] / "index.npz") as index:
             chosen = index["for_testing" if testing else "for_training"]
             if fold.test_share:
                 strata = index["y"] if on_disk.stratify else np.zeros(len(chosen))

@@ -2,6 +2,8 @@
 
 import json
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -187,3 +189,22 @@ def test_a_profiles_settings_are_in_the_record_and_in_the_key(monkeypatch):
     assert usual.record("ok").provenance["profile_settings"] == {}
     assert small.record("ok").provenance["profile_settings"] == {"BATTBENCH_MCU_FLASH_KB": "64"}
     assert small.key != usual.key
+
+
+def test_two_threads_read_sources_at_once(tmp_path):
+    """Python 3.11.7 fails a parse if a finaliser interrupts it and another thread parses meanwhile."""
+
+    class Litter:
+        def __del__(self):
+            time.sleep(0.002)
+
+    def read(number):
+        file = tmp_path / f"module{number}.py"
+        file.write_text(f"value = [[[{number}]]]\n" * 500)
+        litter = Litter()
+        litter.loop = litter
+        del litter
+        return read_source(file).digest
+
+    with ThreadPoolExecutor(2) as threads:
+        assert len(set(threads.map(read, range(20)))) == 20

@@ -13,6 +13,7 @@ from typing import Any
 
 from battbench.core.digests import digest
 from battbench.core.specs.base import PROSE_FIELDS
+from battbench.core.system import PARSING
 
 _DECLARATIONS = {"Cost", "Dataset", "Detector", "Estimator", "HardwareProfile", "Metric", "Policy", "Task"}
 _HOOK_PREFIX = "battbench_"
@@ -68,7 +69,8 @@ def _hash(content: bytes) -> str:
 
 @cache
 def _reduce(content: bytes, package: str, with_registration: bool) -> Source:
-    module = ast.parse(content)
+    with PARSING:
+        module = ast.parse(content)
     declarations = _declarations_in(module)
     for call in declarations:
         call.keywords = [keyword for keyword in call.keywords if keyword.arg not in PROSE_FIELDS]
