@@ -56,10 +56,11 @@ def describe_changed(rows: Sequence[Sequence[Record]]) -> Iterator[str]:
 
 def record_to_rerun(row: Sequence[Record]) -> Record:
     """Return the record of a row that is the plainest to run again: its first seed, on no GPU or emulator."""
-    on_processor = [record for record in row if record.profile == DEFAULT_PROFILE and not record.from_bundle]
-    return min(
-        on_processor or row, key=lambda record: (record.from_bundle, record.counted, len(record.marks), record.seed)
-    )
+    return min(row, key=_trouble_to_rerun)
+
+
+def _trouble_to_rerun(record: Record) -> tuple[int, ...]:
+    return record.from_bundle, record.profile != DEFAULT_PROFILE, record.counted, len(record.marks), record.seed
 
 
 def _row_and_code(record: Record) -> tuple[str, str, str, str]:

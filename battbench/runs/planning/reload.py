@@ -94,12 +94,12 @@ def _task_parameters(record: Record) -> dict[str, Any]:
     The provenance leaves out an optional parameter that has the task's default. If the data set has another default for
     it, only the board's parameters say that this was overruled.
     """
-    parameters = record.provenance.get("task_parameters", {}) | record.provenance.get("terms", {})
+    parameters: dict[str, Any] = record.provenance.get("task_parameters", {}) | record.provenance.get("terms", {})
     for key, value in record.board_parameters.items():
         owner, _, name = key.partition(".")
         if owner == "task":
             parameters[name] = value
-    return dict(parameters)
+    return parameters
 
 
 def what_changed(record: Record, run: Run) -> str | None:

@@ -150,6 +150,13 @@ def test_a_steep_clean_ramp_is_no_noise_and_gets_the_authors_threshold():
     assert encoder(ramp).all()
 
 
+def test_the_paper_budget_states_the_thresholds_that_clean_curves_get():
+    (spikesoh,) = [model for model in battbench_estimators() if model.name == "spikesoh"]
+    stated = [spikesoh.budgets["paper"][f"{signal}_threshold"] for signal in ("current", "voltage", "temperature")]
+    encoder = fit_encoder(torch.zeros(1, 1, 10, 3), COLUMNS, {}, noise_multiple=3.0)
+    assert encoder.thresholds.tolist() == pytest.approx(stated)
+
+
 def test_one_threshold_is_given_and_the_others_come_from_the_noise():
     default, given = (fitted(max_steps=1, **p).training_report_["thresholds"] for p in ({}, {"voltage_threshold": 0.5}))
     assert given == default | {"voltage_v": 0.5}
