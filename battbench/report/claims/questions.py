@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from battbench.core.errors import count_of
-from battbench.report.claims.definitions import Claims, Pair, Question
+from battbench.report.claims.definitions import BoardSelector, Claims, Pair, Question
 from battbench.report.claims.evidence import Evidence, Figure, pooled_without, why_unfair
+from battbench.report.ranking.grouping import grouped
 from battbench.report.ranking.paired import FEWEST_CELLS, LEVEL, Difference, corrected_level, difference
 from battbench.report.ranking.row import ENERGY, MODELLED_ENERGY, Row
 
@@ -44,6 +45,8 @@ class Comparison:
     largest_gain: float | None = None
     """The most by which the first may be better: an end of the interval."""
     levelled_off: bool = True
+    data: str = ""
+    """The board's task and data set, which other splits share."""
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,11 @@ def _comparisons(claims: Claims, question: Question, evidence: Evidence, level: 
         if question.energy:
             comparisons += _energies(str(board), pair, first, second)
         else:
-            comparisons.append(_errors(str(board), pair, first, second, level))
+            comparisons.append(_errors(board, pair, first, second, level))
     return comparisons
 
 
-def _errors(board: str, pair: Pair, first: Row, second: Row, level: float) -> Comparison:
+def _errors(board: BoardSelector, pair: Pair, first: Row, second: Row, level: float) -> Comparison:
     gap = difference(first, second, level)
     finding = _finding(gap)
     p_value = gap.p_value
@@ -107,7 +110,7 @@ def _errors(board: str, pair: Pair, first: Row, second: Row, level: float) -> Co
     ours = _on_shared_cells(first, second)
     theirs = _on_shared_cells(second, first)
     return Comparison(
-        board=board,
+        board=str(board),
         first=pair.first,
         second=pair.second,
         measure=first.shown.headline,
@@ -121,6 +124,7 @@ def _errors(board: str, pair: Pair, first: Row, second: Row, level: float) -> Co
         p_value=p_value,
         largest_gain=largest_gain,
         levelled_off=not undertrained,
+        data=f"{board.task} on {board.dataset}",
     )
 
 
@@ -184,7 +188,7 @@ def _on_errors(comparisons: Sequence[Comparison]) -> str:
     fair = [comparison for comparison in comparisons if comparison.finding != _UNFAIR]
     if not fair:
         return "Not testable: in every comparison, a network's training is not shown to have levelled off."
-    findings = [comparison.finding for comparison in fair]
+    findings = [repeats[0].finding for repeats in grouped(fair, _as_evidence)]
     better = findings.count(_BETTER)
     worse = findings.count(_WORSE)
     tested = len(findings) - findings.count(_UNTESTED)
@@ -198,6 +202,8 @@ def _on_errors(comparisons: Sequence[Comparison]) -> str:
         f"{_short_answer(better=better, worse=worse, tested=tested)}. It is better in {better} and worse in {worse} "
         f"of {count_of(tested, 'comparison')} with enough cells for a test."
     )
+    if tested < sum(comparison.finding != _UNTESTED for comparison in fair):
+        words += " A finding that another split of the same data set repeats counts once."
     tie = next((comparison for comparison in fair if comparison.finding == _TIED), None)
     if tie is not None and tie.largest_gain is not None:
         words += (
@@ -205,6 +211,11 @@ def _on_errors(comparisons: Sequence[Comparison]) -> str:
             f"the interval allows a gain of up to {tie.largest_gain:.2g} in {tie.measure}."
         )
     return words
+
+
+def _as_evidence(comparison: Comparison) -> tuple[str, ...]:
+    """Return what a comparison shows. To find it again on the same cells, split in another way, is no more evidence."""
+    return comparison.data, comparison.first, comparison.second, comparison.finding
 
 
 def _short_answer(*, better: int, worse: int, tested: int) -> str:

@@ -18,6 +18,7 @@ from battbench.runs.planning.suite import CLAIMS, load_suite
 REGISTRY = Registry.discover()
 SHIPPED, SHIPPED_TEXT = load_claims(), CLAIMS.read_text()
 BOARDS = {name: {"task": name, "dataset": "nasa", "split": "kfold", "cells": 8} for name in ("leaky", "clean")}
+BOARDS["again"] = BOARDS["clean"] | {"split": "by-condition"}
 
 
 def record(model, rmse, task="leaky", cells=None, metrics=(), **fields):
@@ -146,6 +147,27 @@ def test_a_row_is_undertrained_by_most_of_its_fits_whatever_its_stored_marks_say
         training = [{"steps": 9, "levelled_off": fold >= count} for fold in range(5)]
         runs.append(record("ridge", 1, seed=seed, training=training, model_marks=["undertrained"] if count else []))
     assert Row(runs).marks == marks
+
+
+@pytest.mark.parametrize(
+    ("again", "begins"),
+    [
+        (1, "Only in some cases. It is better in 1 and worse in 0 of 2"),
+        (3, "Mixed. It is better in 1 and worse in 1 of 3"),
+    ],
+)
+def test_another_split_of_the_same_cells_counts_only_where_it_disagrees(again, begins):
+    other_split = [record("ridge", again, "clean"), record("svr", 2, "clean")]
+    for run in other_split:
+        run.board = "again"
+        run.split = "by-condition"
+    records = [record("ridge", 1, "clean"), record("svr", 2, "clean"), *other_split]
+    records += [record("ridge", 2, cells=[1, 3] * 4), record("svr", 2)]
+    pairs = [{"board": board, "first": "ridge", "second": "svr"} for board in BOARDS]
+    (answer,) = findings(records, [{"paper": "lee", "ask": "?", "pairs": pairs}]).answers
+    assert answer.answer.startswith(begins)
+    assert len(answer.comparisons) == 3
+    assert ("counts once" in answer.answer) == (again == 1)
 
 
 def test_a_filtered_model_and_its_rival_are_compared_on_the_cells_that_both_have():
