@@ -11,8 +11,8 @@ from battbench.core.errors import InputError, count_of, unknown
 from battbench.report.ranking import Row, current_rows, grouped
 from battbench.report.ranking.grouping import distinct
 from battbench.report.ranking.paired import FEWEST_CELLS, LEVEL, Difference, corrected_level, difference
-from battbench.report.ranking.row import rerunnable
-from battbench.report.renderers.boards import DEFAULT_PROFILE, BoardRankings, arrange
+from battbench.report.ranking.row import DEFAULT_PROFILE, rerunnable
+from battbench.report.renderers.boards import BoardRankings, arrange
 from battbench.results import record_store
 from battbench.results.entries import read_entries
 from battbench.results.published import with_published

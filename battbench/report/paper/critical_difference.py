@@ -16,8 +16,8 @@ from scipy.stats import friedmanchisquare, studentized_range
 from battbench.core.errors import InputError
 from battbench.report.ranking import Row, grouped
 from battbench.report.ranking.paired import LEVEL
+from battbench.report.ranking.row import DEFAULT_PROFILE
 from battbench.report.ranking.standings import APART
-from battbench.report.renderers.boards import DEFAULT_PROFILE
 
 _CLIQUE_STEP = 0.35  # from one bar to the next, in lines of names
 _MOST_TICKS = 15

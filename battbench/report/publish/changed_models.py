@@ -7,7 +7,7 @@ from pathlib import Path
 from battbench.core.errors import InputError, abridge
 from battbench.core.plugins.registry import Registry
 from battbench.report.ranking import grouped
-from battbench.report.renderers.boards import DEFAULT_PROFILE
+from battbench.report.ranking.row import DEFAULT_PROFILE
 from battbench.results.confirmations import confirming_fingerprints
 from battbench.results.record import Record
 from battbench.runs.planning.model_names import parse_model_name

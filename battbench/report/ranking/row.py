@@ -13,6 +13,8 @@ from battbench.report.ranking.grouping import distinct
 from battbench.results.record import EMULATED, SELF_REPORTED, UNDERTRAINED, Entry, is_undertrained
 from battbench.results.seen_data import seen_marks
 
+DEFAULT_PROFILE = "cpu"
+
 LATENCY = "latency_p50_ms"
 RELATIVE_LATENCY = "latency_relative"
 ENERGY = "energy_per_sample_j"

@@ -13,7 +13,7 @@ import numpy as np
 from battbench.report.ranking.grouping import distinct, grouped
 from battbench.report.ranking.paired import FEWEST_CELLS
 from battbench.report.ranking.ranks import board_marks
-from battbench.report.ranking.row import Row, rerunnable
+from battbench.report.ranking.row import DEFAULT_PROFILE, Row, rerunnable
 from battbench.report.ranking.skill_draws import skill_draws
 from battbench.results.confirmations import RERUN
 from battbench.results.record import MAIN
@@ -166,7 +166,7 @@ def overall(rankings: Iterable[Sequence[Row]]) -> list[Standings]:
     return [_standings(boards) for boards in groups]
 
 
-def suite_standings(all_standings: Sequence[Standings], profile: str = "cpu") -> SuiteStandings | None:
+def suite_standings(all_standings: Sequence[Standings], profile: str = DEFAULT_PROFILE) -> SuiteStandings | None:
     """Return the mean over the main suite's tasks, or None if no model but the baseline has met all its boards."""
     tasks = [of_task for of_task in all_standings if of_task.profile == profile and _is_of_suite(of_task.boards)]
     if len(tasks) < len({spec.task for spec in main_boards().values()}):

@@ -11,9 +11,9 @@ from battbench.protocol.few_shot import FewShot
 from battbench.protocol.splits import BY_CONDITION
 from battbench.report.ranking import Row
 from battbench.report.ranking.grouping import distinct, grouped
-from battbench.report.ranking.row import LATENCY, RELATIVE_LATENCY
+from battbench.report.ranking.row import DEFAULT_PROFILE, LATENCY, RELATIVE_LATENCY
 from battbench.report.ranking.standings import Standing, Standings
-from battbench.report.renderers.boards import DEFAULT_PROFILE, BoardRankings
+from battbench.report.renderers.boards import BoardRankings
 from battbench.report.renderers.columns import COLUMNS, Column
 from battbench.report.renderers.lines import Line
 from battbench.report.renderers.numbers import percent
@@ -263,7 +263,7 @@ def _latency_ratio(row: Row, other: Row) -> float | None:
 
 
 def _on_counted_profiles(boards: Sequence[BoardRankings]) -> list[Statement]:
-    """Return the best model on each profile that counts its costs, from one board: a main one with most models."""
+    """Return the best model on each profile that counts its costs, from a main board with most models."""
     leaders = []
     for board in boards:
         if board.is_transfer or not (board.is_main or board.is_former_main):
@@ -274,8 +274,17 @@ def _on_counted_profiles(boards: Sequence[BoardRankings]) -> list[Statement]:
                 leaders.append(Result(board, table, max(lines, key=board.assured_skill)))
     leaders.sort(key=lambda result: (result.table.shown.profile, not result.board.is_main, -len(result.table.scored)))
     by_profile = grouped(leaders, lambda result: result.table.shown.profile)
-    statements = [_on_device(results[0], name_profile=len(by_profile) > 1) for results in by_profile]
+    statements = []
+    for results in by_profile:
+        statements += [_on_device(result, name_profile=len(by_profile) > 1) for result in _worth_naming(results)]
     return statements or [Statement("", "not run yet")]
+
+
+def _worth_naming(leaders: Sequence[Result]) -> list[Result]:
+    """Return the first board's leader. If that is its baseline, which may fail on other cells, add the next model."""
+    first = leaders[0]
+    models = [result for result in leaders if not result.line.row.shown.is_baseline]
+    return [first, *models[:1]] if first.line.row.shown.is_baseline else [first]
 
 
 def _on_device(result: Result, *, name_profile: bool) -> Statement:

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 from battbench.core.errors import count_of
 from battbench.report.ranking import Row, board_marks, grouped
+from battbench.report.ranking.row import DEFAULT_PROFILE
 from battbench.report.ranking.standings import APART, is_main
 from battbench.report.renderers.lines import Line
 from battbench.report.renderers.numbers import percent
 from battbench.report.renderers.table import BoardTable
 from battbench.results.record import Entry, settings_text
 from battbench.runs.planning.suite import FORMER_MAIN, former_main_boards, main_boards
-
-DEFAULT_PROFILE = "cpu"
 
 
 @dataclass(frozen=True, eq=False)

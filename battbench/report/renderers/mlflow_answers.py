@@ -11,10 +11,10 @@ from battbench.core.errors import count_of
 from battbench.report.ranking import Row, grouped, rank
 from battbench.report.ranking.context import among_published
 from battbench.report.ranking.grouping import distinct
-from battbench.report.ranking.row import ENERGY, LATENCY
+from battbench.report.ranking.row import DEFAULT_PROFILE, ENERGY, LATENCY
 from battbench.report.ranking.standings import Standing, Standings, overall, suite_standings
 from battbench.report.renderers.answers import INTRODUCTION, QUESTIONS, Answer, Statement, answers, task_order
-from battbench.report.renderers.boards import DEFAULT_PROFILE, BoardRankings, arrange
+from battbench.report.renderers.boards import BoardRankings, arrange
 from battbench.report.renderers.glossary import STANDINGS
 from battbench.report.renderers.lines import Line
 from battbench.report.renderers.markdown import escape

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from battbench.core.errors import count_of
 from battbench.report.ranking.grouping import distinct
+from battbench.report.ranking.row import DEFAULT_PROFILE
 from battbench.report.ranking.standings import Standing, Standings, suite_standings
 from battbench.report.renderers.lines import place_cell
 from battbench.report.renderers.numbers import percent
@@ -116,7 +117,7 @@ class ModelSummary:
             words += ["--set", settings_text({f"model.{name}": value})]
         if run.budget != "standard":
             words += ["--budget", run.budget]
-        if run.profile != "cpu":
+        if run.profile != DEFAULT_PROFILE:
             words += ["--profile", run.profile]
         if run.trials:
             words += ["--trials", str(run.trials), "--objectives", run.objectives]

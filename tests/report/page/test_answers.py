@@ -85,6 +85,17 @@ def test_lucky_seed_on_a_device_is_not_preferred_to_a_better_mean_of_seeds():
     assert answer.cells[2][0].text.startswith("skill 95% (75% over 3 seeds on cpu) on tju")
 
 
+def test_baseline_that_wins_on_a_device_is_not_the_only_advice_if_a_model_wins_elsewhere():
+    records = [record for record in main_boards() if record.profile == "cpu"]
+    on_tju = on_board(TJU, profile="mcu", marks=["main", "emulated"])
+    records += [made("mean", 8, **on_tju), made("mlp", 9, **on_tju), made("svr", 9, **on_tju)]
+    hust = next(spec for spec in suite.main_boards().values() if (spec.task, spec.dataset) == ("soh", "hust"))
+    records.append(made("ridge", 2, **on_board(hust, profile="mcu", marks=["main", "emulated"])))
+    (answer,) = answered(records)
+    named = [(statement.model, statement.board.shown.dataset) for statement in answer.cells[2]]
+    assert named == [("mean", "tju"), ("ridge", "hust")]
+
+
 def test_markdown_has_a_line_for_the_question_and_says_what_its_model_is():
     text = rankings_markdown(rank([*main_boards(), *small_board()]))
     line, explanation = re.search(r"^- (\*\*.*)\n\n(.*)", text, re.MULTILINE).groups()

@@ -8,7 +8,8 @@ from typing import Any
 from battbench.core.errors import count_of
 from battbench.core.plugins.registry import Registry
 from battbench.report.ranking import Row
-from battbench.report.renderers.boards import DEFAULT_PROFILE, BoardRankings
+from battbench.report.ranking.row import DEFAULT_PROFILE
+from battbench.report.renderers.boards import BoardRankings
 from battbench.report.renderers.columns import INTERVAL, Column, Kind
 from battbench.report.renderers.glossary import explain_mark
 from battbench.report.renderers.lines import Line, TableCell

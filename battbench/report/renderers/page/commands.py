@@ -10,7 +10,8 @@ from battbench.core.plugins.registry import Registry
 from battbench.protocol.splits import CUSTOM
 from battbench.report.ranking import Row
 from battbench.report.ranking.grouping import distinct
-from battbench.report.renderers.boards import DEFAULT_PROFILE, BoardRankings
+from battbench.report.ranking.row import DEFAULT_PROFILE
+from battbench.report.renderers.boards import BoardRankings
 from battbench.results.plugin_places import plugins_of
 from battbench.results.record import SOURCE, Record
 from battbench.runs.planning.suite import BoardSpec, load_suite, shipped_suites
